@@ -1,0 +1,20 @@
+//! The active border of Samet and Tamminen, and what is measured on it. It takes any source and
+//! knows nothing of the store.
+
+mod border;
+mod label;
+mod moments;
+mod patches;
+mod pieces;
+mod shape;
+mod sieve;
+mod spill;
+mod stats;
+mod survey;
+mod sweep;
+
+pub use label::Labels;
+pub use patches::{Component, Connectivity, list_components};
+pub use sieve::sieve;
+pub use stats::{ClassEdge, ClassStats, PartialStats, Stats, StatsOptions};
+pub use sweep::Field;

@@ -1,0 +1,96 @@
+//! An array of words on disk, with a cache of fixed size in front.
+
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
+
+use crate::error::{AtPath, Result};
+
+const BLOCK_WORDS: usize = 512;
+/// 16 MiB.
+const CACHED_BLOCKS: usize = 4096;
+
+/// Words that were never set read as zero.
+pub struct Spill {
+    directory: PathBuf,
+    file: File,
+    /// Each block has one place here, by its number.
+    cache: Vec<Option<Box<Block>>>,
+    /// The file has this many blocks.
+    written: u64,
+}
+
+struct Block {
+    number: u64,
+    is_dirty: bool,
+    words: [u64; BLOCK_WORDS],
+}
+
+impl Spill {
+    pub fn new(directory: &Path) -> Result<Self> {
+        let blocks = if cfg!(test) { 2 } else { CACHED_BLOCKS };
+        let file = tempfile::tempfile_in(directory).at(directory)?;
+        Ok(Self {
+            directory: directory.into(),
+            file,
+            cache: (0..blocks).map(|_| None).collect(),
+            written: 0,
+        })
+    }
+
+    #[inline]
+    pub fn get(&mut self, index: u64) -> Result<u64> {
+        Ok(self.block(index)?.words[index as usize % BLOCK_WORDS])
+    }
+
+    #[inline]
+    pub fn set(&mut self, index: u64, word: u64) -> Result<()> {
+        let block = self.block(index)?;
+        (block.words[index as usize % BLOCK_WORDS], block.is_dirty) = (word, true);
+        Ok(())
+    }
+
+    #[inline]
+    fn block(&mut self, index: u64) -> Result<&mut Block> {
+        const BYTES: u64 = 8 * BLOCK_WORDS as u64;
+        let number = index / BLOCK_WORDS as u64;
+        let place = number as usize & (self.cache.len() - 1);
+        let block = self.cache[place].get_or_insert_with(|| {
+            Box::new(Block { number, is_dirty: false, words: [0; BLOCK_WORDS] })
+        });
+        if block.number != number {
+            if block.is_dirty {
+                self.file
+                    .write_all_at(bytemuck::cast_slice(&block.words), block.number * BYTES)
+                    .at(&self.directory)?;
+                self.written = self.written.max(block.number + 1);
+            }
+            if number < self.written {
+                self.file
+                    .read_exact_at(bytemuck::cast_slice_mut(&mut block.words), number * BYTES)
+                    .at(&self.directory)?;
+            } else {
+                block.words.fill(0);
+            }
+            (block.number, block.is_dirty) = (number, false);
+        }
+        Ok(block)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn words_survive_eviction() {
+        let mut spill = super::Spill::new(&std::env::temp_dir()).unwrap();
+        let (mut random, mut plain) = (fastrand::Rng::with_seed(5), vec![0; 9000]);
+        for _ in 0..20_000 {
+            let (index, word) = (random.usize(..plain.len()), random.u64(..));
+            assert_eq!(spill.get(index as u64).unwrap(), plain[index]);
+            if random.bool() {
+                spill.set(index as u64, word).unwrap();
+                plain[index] = word;
+            }
+        }
+    }
+}

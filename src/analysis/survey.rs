@@ -1,0 +1,262 @@
+//! The visitor behind the statistics of each class.
+
+use std::collections::BTreeMap;
+
+use super::border::{Run, Tag, VOID};
+use super::moments::Moments;
+use super::patches::Patches;
+use super::shape::{Outline, Shape, Tally};
+use super::stats::Measures;
+use super::sweep::{Mixed, Touch, Visitor};
+use crate::cell::Window;
+use crate::grid::{Band, Metric};
+use crate::tree::kernel::Rows;
+use crate::tree::{Code, NODATA, Palette, bits, ones};
+
+/// A brick with more classes than this is measured run by run, not class by class.
+const FEW_CLASSES: usize = 24;
+
+/// A class's number is its place in `classes`. Number 0 is nodata, and so equals [`VOID`]; its
+/// shape is that of all pixels that are *not* nodata.
+pub struct Survey {
+    pub measures: Measures,
+    pub classes: Palette,
+    pub shapes: Vec<Shape>,
+    pub moments: Vec<Moments>,
+    /// By the two values, the lower first.
+    pub edges: BTreeMap<(Code, Code), Outline>,
+    /// With patches, tags are theirs. Without, they are class numbers.
+    pub patches: Option<Patches>,
+    /// The class number of each palette entry of the last brick.
+    numbers: Vec<usize>,
+}
+
+impl Survey {
+    pub fn new(measures: Measures) -> Self {
+        let (classes, shapes, moments, edges, numbers) = Default::default();
+        let mut survey = Self {
+            measures,
+            classes,
+            shapes,
+            moments,
+            edges,
+            patches: measures.topology.map(Patches::counting),
+            numbers,
+        };
+        survey.number(NODATA);
+        survey
+    }
+
+    #[inline]
+    pub fn number(&mut self, code: Code) -> usize {
+        let number = self.classes.intern(code);
+        if number == self.shapes.len() {
+            self.shapes.push(Shape::default());
+            self.moments.extend(self.measures.moments.then(Moments::default));
+        }
+        number
+    }
+
+    #[inline(always)]
+    fn number_of(&mut self, tag: Tag) -> usize {
+        self.patches.as_ref().map_or(tag as usize, |patches| self.classes.intern(patches.code(tag)))
+    }
+
+    fn add_edge(&mut self, a: Code, b: Code, edge: Outline) {
+        if a != NODATA && b != NODATA {
+            self.edges.entry((a.min(b), a.max(b))).or_default().add(edge, 1);
+        }
+    }
+
+    #[inline(always)]
+    fn add_shapes(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
+        let (brick, joins) = (mixed.brick, &mixed.joins);
+        let band = metric.band(mixed.corner().1);
+        let band = band.as_deref();
+        if self.numbers.contains(&0) {
+            let valid = brick.valid_rows(mixed.part);
+            let north =
+                std::array::from_fn(|row| row.checked_sub(1).map_or(0, |above| valid[above]));
+            self.shapes[0].add(tally(mixed.part, &valid, &valid.map(|row| row << 1), &north, band));
+        } else {
+            self.shapes[0].add(Shape::of_block(metric, mixed.area));
+        }
+        let classes = self.numbers.iter().enumerate().filter(|&(_, &number)| number != 0);
+        if self.numbers.len() <= FEW_CLASSES {
+            for (index, &number) in classes {
+                self.shapes[number].add(tally(
+                    mixed.part,
+                    &brick.rows_of(index),
+                    &joins.west,
+                    &joins.north,
+                    band,
+                ));
+            }
+            return;
+        }
+        let mut tallies = vec![Tally::default(); self.numbers.len()];
+        for_each_run(
+            mixed,
+            #[inline(always)]
+            |index, col, row, len| {
+                let covered = (joins.north[row] & bits(col..col + len)).count_ones();
+                tallies[index].add_row(len as u32, 1, covered, band.map(|band| &band[row..]));
+            },
+        );
+        classes.for_each(|(index, &number)| self.shapes[number].add(tallies[index].shape()));
+    }
+
+    #[inline(always)]
+    fn add_moments(&mut self, mixed: &Mixed<'_>) {
+        let mut local = vec![Moments::<i64>::default(); self.numbers.len()];
+        for_each_run(
+            mixed,
+            #[inline(always)]
+            |index, col, row, len| {
+                local[index]
+                    .add(Moments::of_block(Window::new(col as u32, row as u32, len as u32, 1)));
+            },
+        );
+        let (col, row) = mixed.corner();
+        for (local, &number) in local.iter().zip(&self.numbers) {
+            self.moments[number]
+                .add(Moments(local.0.map(i128::from)).moved(col.into(), row.into()));
+        }
+    }
+
+    #[inline(always)]
+    fn add_edges(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
+        let (brick, cols, rows) = (mixed.brick, mixed.part.cols(), mixed.part.rows());
+        let (mut pairs, mut outlines) = (Palette::default(), Vec::new());
+        for row in rows.clone() {
+            let upright = !mixed.joins.west[row] & bits(cols.start + 1..cols.end);
+            let level =
+                if row > rows.start { !mixed.joins.north[row] & bits(cols.clone()) } else { 0 };
+            for (changes, back) in [(upright, 1), (level, 64)] {
+                let side = Outline::line(metric, mixed.corner().1 + row as u32, 1, back == 64);
+                for at in ones(changes).map(|col| 64 * row + col) {
+                    let pair =
+                        pairs.intern((brick.index(at) << 16 | brick.index(at - back)) as Code);
+                    outlines.resize(pairs.len(), Outline::default());
+                    outlines[pair].add(side, 1);
+                }
+            }
+        }
+        for (&pair, outline) in pairs.iter().zip(outlines) {
+            self.add_edge(
+                brick.palette()[pair as usize >> 16],
+                brick.palette()[pair as usize & 0xffff],
+                outline,
+            );
+        }
+    }
+}
+
+/// The shape of the `pixels` within `part`, given which of them continue from the west and north.
+#[inline(always)]
+fn tally(part: Window, pixels: &Rows, west: &Rows, north: &Rows, band: Option<&Band>) -> Shape {
+    let (mut tally, cols) = (Tally::default(), bits(part.cols()));
+    for row in part.rows().start..part.rows().end.min(64) {
+        let pixels = pixels[row] & cols;
+        let (runs, covered) =
+            ((pixels & !west[row]).count_ones(), (pixels & north[row]).count_ones());
+        tally.add_row(pixels.count_ones(), runs, covered, band.map(|band| &band[row..]));
+    }
+    tally.shape()
+}
+
+/// Calls `each` with the palette index, column, row and length of every run.
+#[inline(always)]
+fn for_each_run(mixed: &Mixed<'_>, mut each: impl FnMut(usize, usize, usize, usize)) {
+    for row in mixed.part.rows() {
+        for col in ones(!mixed.joins.west[row] & bits(mixed.part.cols())) {
+            each(mixed.brick.index(64 * row + col), col, row, mixed.run_length(col, row));
+        }
+    }
+}
+
+impl Visitor for Survey {
+    fn uniform(&mut self, metric: &Metric, area: Window, code: Code) -> Tag {
+        let (number, shape) = (self.number(code), Shape::of_block(metric, area));
+        self.shapes[0].add(shape);
+        self.shapes[number].add(shape);
+        if let Some(moments) = self.moments.get_mut(number) {
+            moments.add(Moments::of_block(area));
+        }
+        self.patches.as_mut().map_or(number as Tag, |patches| patches.uniform(metric, area, code))
+    }
+
+    #[inline(always)]
+    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
+        self.numbers.clear();
+        for &code in mixed.brick.palette() {
+            let number = self.number(code);
+            self.numbers.push(number);
+        }
+        self.add_shapes(metric, mixed);
+        if self.measures.moments {
+            self.add_moments(mixed);
+        }
+        if self.measures.edges {
+            self.add_edges(metric, mixed);
+        }
+        if let Some(patches) = &mut self.patches {
+            patches.mixed(metric, mixed);
+        }
+    }
+
+    #[inline(always)]
+    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag {
+        match &mut self.patches {
+            Some(patches) => patches.tag(mixed, col, row),
+            None => self.numbers[mixed.brick.index(64 * row + col)] as Tag,
+        }
+    }
+
+    #[inline(always)]
+    fn touch(&mut self, metric: &Metric, touch: Touch) {
+        if touch.inner != VOID && touch.outer != VOID {
+            let (inner, outer, edge) = (
+                self.number_of(touch.inner),
+                self.number_of(touch.outer),
+                Outline::of(metric, touch),
+            );
+            self.shapes[0].outline.add(edge, -2);
+            if inner == outer {
+                self.shapes[inner].outline.add(edge, -2);
+            } else if self.measures.edges {
+                self.add_edge(self.classes[inner], self.classes[outer], edge);
+            }
+        }
+        if let Some(patches) = &mut self.patches {
+            patches.touch(metric, touch);
+        }
+    }
+
+    fn is_crowded(&self) -> bool {
+        self.patches.as_ref().is_some_and(Patches::is_crowded)
+    }
+
+    fn collect(&mut self, metric: &Metric, live: &mut dyn Iterator<Item = &mut Tag>) {
+        if let Some(patches) = &mut self.patches {
+            patches.collect(metric, live);
+        }
+    }
+
+    fn absorb(&mut self, later: Self) -> Vec<Tag> {
+        let numbers: Vec<Tag> =
+            later.classes.iter().map(|&code| self.number(code) as Tag).collect();
+        for (&number, shape) in numbers.iter().zip(later.shapes) {
+            self.shapes[number as usize].add(shape);
+        }
+        for (&number, moments) in numbers.iter().zip(later.moments) {
+            self.moments[number as usize].add(moments);
+        }
+        for ((a, b), edge) in later.edges {
+            self.add_edge(a, b, edge);
+        }
+        self.patches.as_mut().zip(later.patches).map_or(numbers, |(own, later)| own.absorb(later))
+    }
+
+    fn unroll(&mut self, _: &[Run], _: u32) {}
+}

@@ -1,0 +1,140 @@
+//! Building a layer from arrays that arrive in any order.
+
+use std::{fmt, path::Path, sync::Arc};
+
+use super::layer::check_buffer;
+use super::{Layer, LayerSpec, Transaction};
+use crate::cell::{Window, key};
+use crate::control::Control;
+use crate::error::{Result, ensure};
+use crate::ingest::{Breaks, Cutter, Number, Reading, Slab, Stage, Staged};
+use crate::store::raster::RasterInfo;
+use crate::tree::{SampleType, Summary};
+
+/// Gathers windows of pixels on disk, in any order and of any total size, and then gives them as
+/// a layer. Where windows overlap the later valid pixel wins, and gaps are nodata.
+///
+/// ```
+/// # let dir = tempfile::tempdir()?;
+/// # let mut writer = quadrel::Writer::open(dir.path())?;
+/// use quadrel::{Grid, LayerSpec, SampleType, Window};
+///
+/// let mut tx = writer.begin();
+/// let mut import = tx.import(LayerSpec::new(Grid::new(4, 1)?, SampleType::U8))?.breaks("0.5".parse()?);
+/// import.write(Window::new(2, 0, 2, 1), &[0.9f32, f32::NAN], None)?;
+/// import.write(Window::new(0, 0, 2, 1), &[0.1f32, 0.7], None)?;
+/// tx.insert("flooded", &import.finish()?)?;
+///
+/// let mut pixels = [0u8; 4];
+/// tx.store().layer("flooded")?.read_window(Window::new(0, 0, 4, 1), &mut pixels)?;
+/// assert_eq!(pixels, [0, 1, 1, 255]);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+pub struct Import {
+    pub(crate) info: RasterInfo,
+    pub(crate) stage: Stage,
+    pub(crate) control: Control,
+    nodata: Option<f64>,
+    breaks: Option<Breaks>,
+    writes: u32,
+}
+
+impl Transaction<'_> {
+    /// Starts an import that spills inside the store. Use its layer before the transaction ends.
+    pub fn import(&self, spec: LayerSpec) -> Result<Import> {
+        Ok(Import::new(self.draft.scratch()?, spec)?.with_control(self.control().clone()))
+    }
+}
+
+impl Import {
+    /// Starts an import that spills into `directory`, and leaves nothing there.
+    pub fn new(directory: impl AsRef<Path>, spec: LayerSpec) -> Result<Self> {
+        let LayerSpec(info) = spec;
+        let stage = Stage::new(directory.as_ref(), info.grid.extent(), 0..key::END)?;
+        Ok(Self {
+            nodata: info.nodata.map(|nodata| nodata as f64),
+            info,
+            stage,
+            control: Control::new(),
+            breaks: None,
+            writes: 0,
+        })
+    }
+
+    /// Sets how the writes run, and long calls on the finished layer.
+    #[must_use]
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// The sample that stands for nodata in the arrays, besides NaN. The default is the spec's.
+    #[must_use]
+    pub fn nodata(self, nodata: f64) -> Self {
+        Self { nodata: Some(nodata), ..self }
+    }
+
+    /// Turns the samples into classes. Without breaks, each must be a whole number.
+    #[must_use]
+    pub fn breaks(mut self, breaks: Breaks) -> Self {
+        self.info = RasterInfo::new(self.info.grid, breaks.sample_type());
+        Self { breaks: Some(breaks), ..self }
+    }
+
+    /// Adds a window of samples, row by row. Where `valid` is given, false is nodata.
+    /// After an error, part of the window may have been added.
+    pub fn write<T: Number>(
+        &mut self,
+        window: Window,
+        samples: &[T],
+        valid: Option<&[bool]>,
+    ) -> Result<()> {
+        check_buffer(self.info.grid.checked(Some(window))?, samples.len())?;
+        check_buffer(window, valid.map_or(samples.len(), <[bool]>::len))?;
+        self.writes = self.writes.saturating_add(1);
+        let reading = Reading { kind: T::KIND, nodata: self.nodata, breaks: self.breaks.as_ref() };
+        let (stride, areas) = (window.width as usize, window.pieces(2048, 512).collect::<Vec<_>>());
+        let cut = |task: usize| {
+            let start = areas[task].relative_to(window);
+            let start = start.row as usize * stride + start.col as usize;
+            let samples: &[T::Bits] = bytemuck::cast_slice(&samples[start..]);
+            let mask = valid.map(|valid| bytemuck::cast_slice(&valid[start..]));
+            let mut cutter = Cutter::new(&self.stage, self.writes, &reading, &|col, row| {
+                (col.into(), row.into())
+            });
+            cutter.cut(&Slab { area: areas[task], samples, stride, mask })?;
+            cutter.flush()
+        };
+        self.control.in_order(areas.len(), cut, Ok)
+    }
+
+    /// The pixels as a layer. Its type is the spec's, or a wider one if the values need that.
+    pub fn finish(self) -> Result<Layer> {
+        Ok(self.finish_staged()?.0)
+    }
+
+    pub(crate) fn finish_staged(self) -> Result<(Layer, Arc<Staged>)> {
+        let (staged, range) = self.stage.finish();
+        let mut info = RasterInfo { summary: Summary { range, has_nodata: true }, ..self.info };
+        let (low, high) = range.unwrap_or((0, 0));
+        if !(info.sample_type.holds(low) && info.sample_type.holds(high)) {
+            info.sample_type = SampleType::holding(low, high)?;
+        }
+        // With another marker in the arrays, the spec's nodata value may have arrived as a class.
+        let may_be_class =
+            |nodata: i64| self.nodata != Some(nodata as f64) && (low..=high).contains(&nodata);
+        ensure!(
+            !info.nodata.is_some_and(may_be_class),
+            InvalidArgument,
+            "the layer's nodata value lies among its classes, from {low} to {high}"
+        );
+        info.nodata = info.nodata.filter(|&nodata| info.sample_type.holds(nodata));
+        let staged = Arc::new(staged);
+        Ok((Layer::lazy(info, staged.clone(), &self.control), staged))
+    }
+}
+
+impl fmt::Debug for Import {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Import").field("grid", &self.info.grid).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,297 @@
+//! A raster layer and its point, window and leaf queries.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::sync::{Arc, OnceLock};
+
+use super::{LayerSpec, Mask};
+use crate::cell::{Cell, Side, Window, key};
+use crate::control::Control;
+use crate::error::{Result, ensure, error};
+use crate::grid::{Grid, Metric};
+use crate::query::{self, Lookup};
+use crate::store::Snapshot;
+use crate::store::raster::{RasterInfo, StoredRaster};
+use crate::tree::kernel::accelerated;
+use crate::tree::{
+    Access, ClassSet, Code, Leaf, Leaves, NODATA, Sample, SampleType, Source, Value,
+};
+
+/// A class raster: stored, or derived from others and computed as it is read.
+///
+/// A layer belongs to the commit that it was taken from, and never changes. Cloning is cheap.
+///
+/// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// use quadrel::{Store, Value, Window};
+///
+/// let cover = Store::open(&path)?.layer("cover")?;
+/// assert_eq!(cover.value_at(1.5, 6.5)?, Value::Class(41));
+///
+/// let mut values = [Value::Outside; 2];
+/// cover.values_at(&[(6.5, 0.5), (100.0, 0.0)], &mut values)?;
+/// assert_eq!(values, [Value::Class(11), Value::Outside]);
+///
+/// let mut pixels = [0u8; 4];
+/// cover.read_window(Window::new(2, 0, 4, 1), &mut pixels)?;
+/// assert_eq!(pixels, [41, 41, 11, 11]);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Layer {
+    shared: Arc<Shared>,
+    pub(super) control: Control,
+}
+
+struct Shared {
+    info: RasterInfo,
+    source: Arc<dyn Source>,
+    lookup: Option<Lookup>,
+    metric: OnceLock<Metric>,
+}
+
+impl Layer {
+    pub(super) fn open(snapshot: &Snapshot, name: &str) -> Result<Self> {
+        let stored = Arc::new(StoredRaster::open(name, snapshot.pages(name)?)?);
+        let (info, lookup) = (stored.info.clone(), Some(Lookup::new(stored.clone())));
+        let shared = Shared { info, source: stored, lookup, metric: OnceLock::new() };
+        Ok(Self { shared: Arc::new(shared), control: Control::new() })
+    }
+
+    /// A layer that is computed as it is read. `info.summary` bounds what it holds.
+    pub(crate) fn lazy(info: RasterInfo, source: Arc<dyn Source>, control: &Control) -> Self {
+        Self {
+            shared: Arc::new(Shared { info, source, lookup: None, metric: OnceLock::new() }),
+            control: control.clone(),
+        }
+    }
+
+    /// Sets how long calls on this handle run, and on the layers derived from it.
+    #[must_use]
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// The size and the place on the ground.
+    #[inline]
+    pub fn grid(&self) -> &Grid {
+        &self.shared.info.grid
+    }
+
+    /// The integer type of the pixels.
+    pub fn sample_type(&self) -> SampleType {
+        self.shared.info.sample_type
+    }
+
+    /// The number that nodata is read and exported as; no class equals it. It is the input's
+    /// nodata value. If that had none but the layer has nodata, it is an end of the sample type
+    /// that no class reaches, or failing that, one past the type's largest value.
+    pub fn nodata(&self) -> Option<i64> {
+        self.shared.info.fill_value()
+    }
+
+    /// Whether any pixel may be nodata. This is exact for a stored layer that was never edited.
+    pub fn has_nodata(&self) -> bool {
+        self.shared.info.summary.has_nodata
+    }
+
+    /// Bounds on the classes, or `None` if there are none. Exact like [`Self::has_nodata`].
+    pub fn value_range(&self) -> Option<(i64, i64)> {
+        self.shared.info.summary.range
+    }
+
+    /// The red, green, blue and opacity of each class that has a colour.
+    pub fn palette(&self) -> &BTreeMap<i64, [u8; 4]> {
+        &self.shared.info.palette
+    }
+
+    /// The grid, sample type, nodata value and palette, for making another layer like this one.
+    pub fn spec(&self) -> LayerSpec {
+        LayerSpec(RasterInfo { summary: Default::default(), ..self.shared.info.clone() })
+    }
+
+    /// The size of the layer's pages, or `None` if it is not stored.
+    pub fn bytes_on_disk(&self) -> Option<u64> {
+        self.lookup().map(|lookup| lookup.raster.pages.entry().bytes())
+    }
+
+    /// The value at a point in the layer's CRS. [`Grid::pixel_at`] gives the rule for edges.
+    #[inline]
+    pub fn value_at(&self, x: f64, y: f64) -> Result<Value> {
+        self.grid().pixel_at(x, y)?.map_or(Ok(Value::Outside), |(col, row)| self.pixel(col, row))
+    }
+
+    /// The value of a pixel.
+    #[inline(always)]
+    pub fn pixel(&self, col: u32, row: u32) -> Result<Value> {
+        if col >= self.grid().width() || row >= self.grid().height() {
+            return Ok(Value::Outside);
+        }
+        match self.lookup() {
+            Some(lookup) => lookup.pixel(col, row),
+            None => self.computed_pixel(col, row),
+        }
+        .map(Value::of)
+    }
+
+    /// The values at many points, in their order. `out` has the same length.
+    pub fn values_at(&self, points: &[(f64, f64)], out: &mut [Value]) -> Result<()> {
+        self.batch(
+            points,
+            out,
+            #[inline(always)]
+            |(x, y)| self.value_at(x, y),
+        )
+    }
+
+    /// The values of many pixels, given as column and row. `out` has the same length.
+    pub fn pixels(&self, pixels: &[(u32, u32)], out: &mut [Value]) -> Result<()> {
+        self.batch(
+            pixels,
+            out,
+            #[inline(always)]
+            |(col, row)| self.pixel(col, row),
+        )
+    }
+
+    /// Reads a window row by row into `out`, which has its size. Nodata reads as
+    /// [`Self::nodata`]. A value that does not fit `T` is an error.
+    pub fn read_window<T: Sample>(&self, window: Window, out: &mut [T]) -> Result<()> {
+        self.grid().checked(Some(window))?;
+        check_buffer(window, out.len())?;
+        let nodata = self.nodata().unwrap_or(0);
+        query::read_window(&mut *self.source().cursor(Access::Query), window, out, |code| {
+            let value = if code == NODATA { nodata } else { code };
+            T::try_from(value).map_err(|_| {
+                error!(
+                    Overflow,
+                    "the value {value} does not fit a buffer of {}",
+                    std::any::type_name::<T>()
+                )
+            })
+        })
+    }
+
+    /// The maximal leaves in key order, nodata included: NEXT() of Samet and Tamminen. They depend
+    /// on the pixels alone, not on how the layer was loaded or edited.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// let first = cover.leaves().next().unwrap()?;
+    /// assert_eq!((first.cell().size(), first.value()), (4, Some(41)));
+    ///
+    /// let east = cover.neighbors(first.cell(), quadrel::Side::East).next().unwrap()?;
+    /// assert_eq!(east, cover.leaves().starting_at(16).next().unwrap()?);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn leaves(&self) -> Leaves<'_> {
+        self.leaves_in(self.grid().extent())
+    }
+
+    /// The maximal leaves that meet a window, whole and in key order.
+    pub fn leaves_in(&self, window: Window) -> Leaves<'_> {
+        Leaves::new(&**self.source(), self.grid().extent(), self.grid().checked(Some(window)))
+    }
+
+    /// The maximal leaf that holds a pixel, or `None` outside the extent.
+    pub fn leaf_at(&self, col: u32, row: u32) -> Result<Option<Leaf>> {
+        self.leaves_meeting(Window::new(col, row, 1, 1).intersect(self.grid().extent()))
+            .next()
+            .transpose()
+    }
+
+    /// The maximal leaves that touch a side or corner of a cell from outside, in key order.
+    /// There are none beyond the raster's border.
+    pub fn neighbors(&self, cell: Cell, side: Side) -> Leaves<'_> {
+        let (block, (cols, rows)) = (cell.window(), side.offset());
+        let along = |start: u32, step: i8| match step {
+            0 => (start, cell.size()),
+            1 => (start + (cell.size() - 1), 1),
+            _ => (start, 1),
+        };
+        let ((col, width), (row, height)) = (along(block.col, cols), along(block.row, rows));
+        self.leaves_meeting(
+            Window::new(col, row, width, height)
+                .moved_into((cols.into(), rows.into()), self.grid().extent()),
+        )
+    }
+
+    /// The pixels of some classes, as BLACK against all others.
+    pub fn select(&self, classes: impl Into<ClassSet>) -> Mask {
+        Mask::new(self.clone(), classes.into())
+    }
+
+    pub(crate) fn info(&self) -> &RasterInfo {
+        &self.shared.info
+    }
+
+    #[inline]
+    pub(crate) fn source(&self) -> &Arc<dyn Source> {
+        &self.shared.source
+    }
+
+    pub(crate) fn control(&self) -> &Control {
+        &self.control
+    }
+
+    #[inline(always)]
+    pub(super) fn lookup(&self) -> Option<&Lookup> {
+        self.shared.lookup.as_ref()
+    }
+
+    pub(super) fn metric(&self) -> &Metric {
+        self.shared.metric.get_or_init(|| Metric::new(self.grid()))
+    }
+
+    fn leaves_meeting(&self, window: Option<Window>) -> Leaves<'_> {
+        window.map_or_else(|| self.leaves().starting_at(key::END), |window| self.leaves_in(window))
+    }
+
+    #[inline(never)]
+    fn computed_pixel(&self, col: u32, row: u32) -> Result<Code> {
+        query::pixel_of(&mut *self.source().cursor(Access::Query), col, row)
+    }
+
+    #[inline(always)]
+    fn batch<P: Copy>(
+        &self,
+        points: &[P],
+        out: &mut [Value],
+        value_of: impl Fn(P) -> Result<Value>,
+    ) -> Result<()> {
+        ensure!(
+            points.len() == out.len(),
+            InvalidArgument,
+            "{} points need as many places for values, not {}",
+            points.len(),
+            out.len()
+        );
+        accelerated(
+            #[inline(always)]
+            || {
+                for (number, (&point, out)) in points.iter().zip(out).enumerate() {
+                    *out = value_of(point)
+                        .map_err(|error| error.within(format_args!("point {number}")))?;
+                }
+                Ok(())
+            },
+        )
+    }
+}
+
+pub(super) fn check_buffer(window: Window, len: usize) -> Result<()> {
+    ensure!(
+        window.pixels() == len as u64,
+        InvalidArgument,
+        "the window {window} has {} pixels, but the buffer has {len}",
+        window.pixels()
+    );
+    Ok(())
+}
+
+impl fmt::Debug for Layer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Layer({}, {})", self.grid(), self.sample_type())
+    }
+}

@@ -1,0 +1,24 @@
+//! The types that users hold. They tie the store, the queries and the analysis together.
+
+#[cfg(test)]
+mod crash_tests;
+mod derive;
+mod import;
+mod layer;
+mod mask;
+mod measure;
+mod reclass;
+mod spec;
+mod store;
+mod transaction;
+mod writer;
+
+pub use import::Import;
+pub use layer::Layer;
+pub use mask::Mask;
+pub use measure::{ComponentOptions, Overlap};
+pub use reclass::ClassMap;
+pub use spec::LayerSpec;
+pub use store::Store;
+pub use transaction::Transaction;
+pub use writer::Writer;

@@ -1,0 +1,120 @@
+//! Arguments that several commands share.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use quadrel::{ClassSet, Connectivity, Grid, Layer, Projector, Window};
+
+use crate::Result;
+
+#[derive(Args)]
+pub struct At {
+    /// The store's directory
+    pub store: PathBuf,
+    /// The layer's name
+    pub layer: String,
+}
+
+#[derive(Args)]
+pub struct Out {
+    /// The name of the new layer
+    pub out: String,
+    /// Overwrite a layer of that name
+    #[arg(long)]
+    pub replace: bool,
+}
+
+#[derive(Args)]
+pub struct Classes {
+    /// The classes that are black, such as 41-43,90 [default: all but 0]
+    #[arg(long, value_name = "SET", allow_hyphen_values = true)]
+    pub class: Option<ClassSet>,
+}
+
+#[derive(Args)]
+pub struct Touching {
+    /// Whether pixels touch by their sides only, or by their corners too
+    #[arg(long, value_name = "4|8", default_value = "4", value_parser = connectivity)]
+    pub connectivity: Connectivity,
+}
+
+#[derive(Args)]
+pub struct Region {
+    /// Only these pixels
+    #[arg(long, value_name = "COL,ROW,WIDTH,HEIGHT", allow_hyphen_values = true, group = "region")]
+    pub window: Option<Window>,
+    /// Only the pixels that this box overlaps; it may cross the antimeridian
+    #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox, group = "region")]
+    pub bbox: Option<[f64; 4]>,
+    /// The box is in WGS 84 longitude and latitude, not in the layer's CRS
+    #[arg(long, requires = "bbox")]
+    pub lonlat: bool,
+}
+
+#[derive(Args, Clone, Copy)]
+pub struct Units {
+    /// Coordinates are a column and a row
+    #[arg(long)]
+    pub pixel: bool,
+    /// Coordinates are WGS 84 longitude and latitude, not in the layer's CRS
+    #[arg(long, conflicts_with = "pixel")]
+    pub lonlat: bool,
+}
+
+#[derive(Args)]
+pub struct Point {
+    /// Easting or longitude
+    #[arg(allow_hyphen_values = true)]
+    pub x: f64,
+    /// Northing or latitude
+    #[arg(allow_hyphen_values = true)]
+    pub y: f64,
+    #[command(flatten)]
+    pub units: Units,
+}
+
+impl Region {
+    /// The box in a CRS.
+    pub fn bbox_in(&self, crs: Option<&quadrel::Crs>) -> Result<Option<[f64; 4]>> {
+        Ok(match self.bbox {
+            Some(bbox) if self.lonlat => Some(Projector::new(crs)?.project_box(bbox)?),
+            bbox => bbox,
+        })
+    }
+
+    /// One window, or two for a box across the grid's seam.
+    pub fn windows(&self, grid: &Grid) -> Result<Vec<Window>> {
+        Ok(match self.bbox_in(grid.crs())? {
+            Some(bbox) => grid.windows(bbox)?,
+            None => vec![self.window.unwrap_or(grid.extent())],
+        })
+    }
+
+    /// The region as one window: of this layer, or of its two parts joined across the seam.
+    pub fn view(&self, layer: Layer) -> Result<(Layer, Window)> {
+        match (&self.windows(layer.grid())?[..], self.bbox_in(layer.grid().crs())?) {
+            ([_, _], Some(bbox)) => {
+                let joined = layer.crop_to(bbox)?;
+                let extent = joined.grid().extent();
+                Ok((joined, extent))
+            }
+            (windows, _) => Ok((layer, windows[0])),
+        }
+    }
+}
+
+pub fn bbox(text: &str) -> std::result::Result<[f64; 4], &'static str> {
+    let numbers: Option<Vec<f64>> =
+        text.split(',').map(|number| number.trim().parse().ok()).collect();
+    numbers
+        .and_then(|numbers| numbers.try_into().ok())
+        .ok_or("a box is four numbers: WEST,SOUTH,EAST,NORTH")
+}
+
+fn connectivity(text: &str) -> std::result::Result<Connectivity, &'static str> {
+    match text {
+        "4" => Ok(Connectivity::Four),
+        "8" => Ok(Connectivity::Eight),
+        _ => Err("connectivity is 4 or 8"),
+    }
+}

@@ -1,0 +1,105 @@
+//! The commands and their arguments. The comments here are the help text.
+
+mod change;
+mod common;
+mod read;
+
+use std::path::PathBuf;
+
+pub use change::*;
+use clap::{Parser, Subcommand};
+pub use common::*;
+pub use read::*;
+
+/// Class rasters and polygons as linear quadtrees on disk.
+#[derive(Parser)]
+#[command(name = "quadrel", version, max_term_width = 100)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Everywhere")]
+pub struct Shared {
+    /// Print JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Use this many threads [default: one per core]
+    #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    pub threads: Option<u16>,
+    /// Wait for another writer to finish, for at most so many seconds if given
+    #[arg(long, global = true, value_name = "SECONDS", num_args = 0..=1, require_equals = true)]
+    pub wait: Option<Option<u32>>,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Load rasters, tile sets, polygons or code files; creates the store
+    Load(Load),
+    /// Make a layer of one value; creates the store
+    Create(Create),
+    /// Set a window of a layer to one value
+    Fill(Fill),
+    /// Describe a store or one of its layers
+    Info(Info),
+    /// Print the value at a point, or at each point of a CSV file
+    Get(Get),
+    /// Print whether a block is black, white or gray
+    Color(Color),
+    /// List the leaves that touch the leaf at a point
+    Neighbors(Neighbors),
+    /// Find the closest pixel of some classes
+    Nearest(Nearest),
+    /// List the maximal leaves in key order, without nodata
+    Scan(Scan),
+    /// Measure the area and perimeter of every class
+    Stats(Stats),
+    /// List every patch with its area, perimeter, holes, centroid and box
+    Components(Components),
+    /// Store 1 where a layer is not black, and 0 where it is
+    Complement(Complement),
+    /// Store 1 where either layer is black
+    Union(Overlay),
+    /// Store 1 where both layers are black
+    Intersect(Overlay),
+    /// Store 1 where A is black and B is not
+    Difference(Overlay),
+    /// Store 1 where exactly one layer is black
+    Xor(Overlay),
+    /// Store a layer where another is black, and nodata elsewhere
+    Mask(Masking),
+    /// Store a layer with new class values
+    Reclass(Reclass),
+    /// Store a layer with its small patches merged into their largest neighbours
+    Sieve(Sieve),
+    /// List how many pixels have each pair of classes in two layers
+    Crosstab(Crosstab),
+    /// Write a layer as GeoTIFF, PNG, ASCII grid, GeoJSON or a code file
+    Export(Export),
+    /// Draw a layer as a PNG picture
+    Render(Render),
+    /// Check every checksum, the key order and the index
+    Verify {
+        /// The store's directory
+        store: PathBuf,
+    },
+    /// Free the space that edits and dropped layers left
+    Compact {
+        /// The store's directory
+        store: PathBuf,
+    },
+    /// Copy the newest commit to a new store, even while it is being written
+    Backup {
+        /// The store's directory
+        store: PathBuf,
+        /// A new or empty directory
+        destination: PathBuf,
+    },
+    /// Give a layer another name
+    Rename(Rename),
+    /// Remove a layer
+    Drop(At),
+}

@@ -1,0 +1,172 @@
+//! Arguments of the commands that read a store.
+
+use std::path::PathBuf;
+
+use clap::Args;
+use quadrel::Side;
+
+use super::{At, Classes, Point, Region, Touching, Units};
+
+#[derive(Args)]
+pub struct Info {
+    /// The store's directory
+    pub store: PathBuf,
+    /// The layer to describe [default: all]
+    pub layer: Option<String>,
+}
+
+#[derive(Args)]
+pub struct Get {
+    #[command(flatten)]
+    pub at: At,
+    /// Easting or longitude
+    #[arg(allow_hyphen_values = true, requires = "y", required_unless_present = "points")]
+    pub x: Option<f64>,
+    /// Northing or latitude
+    #[arg(allow_hyphen_values = true)]
+    pub y: Option<f64>,
+    /// Print this table, or standard input for -, with a last column `value`
+    #[arg(long, value_name = "FILE.csv", conflicts_with = "x")]
+    pub points: Option<PathBuf>,
+    /// The table's column of eastings or longitudes
+    #[arg(long, value_name = "NAME", requires = "points")]
+    pub x_column: Option<String>,
+    /// The table's column of northings or latitudes
+    #[arg(long, value_name = "NAME", requires = "points")]
+    pub y_column: Option<String>,
+    #[command(flatten)]
+    pub units: Units,
+}
+
+#[derive(Args)]
+pub struct Color {
+    #[command(flatten)]
+    pub at: At,
+    /// The column of the block's top-left pixel
+    pub col: u32,
+    /// The row of the block's top-left pixel
+    pub row: u32,
+    /// The block has 2^LEVEL pixels a side
+    pub level: u8,
+    #[command(flatten)]
+    pub classes: Classes,
+}
+
+#[derive(Args)]
+pub struct Neighbors {
+    #[command(flatten)]
+    pub at: At,
+    #[command(flatten)]
+    pub point: Point,
+    /// One of n, ne, e, se, s, sw, w and nw [default: all]
+    #[arg(long)]
+    pub side: Option<Side>,
+}
+
+#[derive(Args)]
+pub struct Nearest {
+    #[command(flatten)]
+    pub at: At,
+    #[command(flatten)]
+    pub point: Point,
+    #[command(flatten)]
+    pub classes: Classes,
+}
+
+#[derive(Args)]
+pub struct Scan {
+    #[command(flatten)]
+    pub at: At,
+    /// Only leaves of these classes, such as 41-43,90
+    #[arg(long, value_name = "SET", allow_hyphen_values = true)]
+    pub class: Option<quadrel::ClassSet>,
+    /// Start at the leaf that holds this Morton key
+    #[arg(long, value_name = "KEY", default_value_t = 0, hide_default_value = true)]
+    pub from: u64,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+#[derive(Args)]
+pub struct Stats {
+    #[command(flatten)]
+    pub at: At,
+    /// Measure these classes as one region, which is given the value 1
+    #[arg(long, value_name = "SET", allow_hyphen_values = true)]
+    pub class: Option<quadrel::ClassSet>,
+    /// Add the number of components and the Euler number
+    #[arg(long)]
+    pub topology: bool,
+    /// Add the centroid and the second moments
+    #[arg(long)]
+    pub moments: bool,
+    /// Add the length of edge between each pair of classes
+    #[arg(long)]
+    pub edges: bool,
+    #[command(flatten)]
+    pub touching: Touching,
+    /// Join the two sides of a global grid at the antimeridian
+    #[arg(long)]
+    pub wrap: bool,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+#[derive(Args)]
+pub struct Components {
+    #[command(flatten)]
+    pub at: At,
+    /// List the patches of these classes as one region, which is given the value 1
+    #[arg(long, value_name = "SET", allow_hyphen_values = true)]
+    pub class: Option<quadrel::ClassSet>,
+    #[command(flatten)]
+    pub touching: Touching,
+    /// Store each pixel's patch id as a new layer
+    #[arg(long, value_name = "OUT")]
+    pub label: Option<String>,
+    /// Overwrite a layer of that name
+    #[arg(long, requires = "label")]
+    pub replace: bool,
+    /// Join patches across the antimeridian of a global grid
+    #[arg(long)]
+    pub wrap: bool,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+#[derive(Args)]
+pub struct Crosstab {
+    /// The store's directory
+    pub store: PathBuf,
+    /// The first layer
+    pub a: String,
+    /// The second layer, on the same pixel lattice
+    pub b: String,
+}
+
+#[derive(Args)]
+pub struct Export {
+    #[command(flatten)]
+    pub at: At,
+    /// Its ending gives the format: .tif, .png, .asc or .geojson
+    pub file: PathBuf,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+#[derive(Args)]
+pub struct Render {
+    #[command(flatten)]
+    pub at: At,
+    /// The picture to write
+    #[arg(value_name = "FILE.png")]
+    pub file: PathBuf,
+    /// Outline the leaves of the quadtree
+    #[arg(long)]
+    pub leaves: bool,
+    /// The picture's width [default: the layer's, at most 2048]
+    #[arg(long, value_name = "N")]
+    pub width: Option<u32>,
+    #[command(flatten)]
+    pub region: Region,
+}

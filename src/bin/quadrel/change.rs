@@ -1,0 +1,154 @@
+//! The commands that edit layers or derive new ones.
+
+use std::path::Path;
+
+use quadrel::{Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
+use serde_json::json;
+
+use crate::args::{self, Out};
+use crate::session::{Session, commit, make_room};
+use crate::{Result, info};
+
+pub fn create(session: &mut Session, args: args::Create) -> Result {
+    let sized = args.size.map(|(width, height)| Grid::new(width, height)).transpose()?;
+    let fitting =
+        if args.value.0 > Some(i32::MAX.into()) { SampleType::U32 } else { SampleType::I32 };
+    let store = commit(session.writer(&args.at.store, sized.is_some())?, |tx| {
+        let grid = match sized {
+            Some(grid) => grid,
+            None => tx.store().layer(&args.like.unwrap_or_default())?.grid().clone(),
+        };
+        make_room(tx, &args.at.layer, args.replace)?;
+        tx.create(
+            &args.at.layer,
+            &LayerSpec::new(grid, args.sample_type.unwrap_or(fitting)),
+            args.value.0,
+        )?;
+        Ok(tx.store())
+    })?;
+    info::announce(session, &store, &args.at.layer)
+}
+
+pub fn fill(session: &mut Session, args: args::Fill) -> Result {
+    session.change(&args.at.store, |tx| {
+        for window in args.region.windows(tx.store().layer(&args.at.layer)?.grid())? {
+            tx.fill(&args.at.layer, window, args.value.0)?;
+        }
+        Ok(())
+    })
+}
+
+pub fn rename(session: &mut Session, args: args::Rename) -> Result {
+    session.change(&args.at.store, |tx| {
+        make_room(tx, &args.out.out, args.out.replace && args.out.out != args.at.layer)?;
+        Ok(tx.rename(&args.at.layer, &args.out.out)?)
+    })
+}
+
+pub fn compact(session: &mut Session, store: &Path) -> Result {
+    let mut writer = session.writer(store, false)?;
+    let before = writer.store().bytes_on_disk();
+    writer.compact()?;
+    let after = writer.store().bytes_on_disk();
+    session.answer(
+        json!({"bytes_before": before, "bytes": after}),
+        format_args!("{before} bytes before, {after} now"),
+    )
+}
+
+pub fn complement(session: &mut Session, args: args::Complement) -> Result {
+    let store = derive(session, &args.at.store, &args.out, |store| {
+        Ok(select(store, &args.at.layer, args.classes.class, args.nodata_as_white)?
+            .complement()
+            .to_layer())
+    })?;
+    warn_if_empty(session, &store.layer(&args.out.out)?);
+    Ok(())
+}
+
+pub fn overlay(
+    session: &mut Session,
+    args: args::Overlay,
+    operation: fn(&Mask, &Mask) -> quadrel::Result<Mask>,
+) -> Result {
+    let store = derive(session, &args.store, &args.out, |store| {
+        let a = select(store, &args.a, args.class_a, args.nodata_as_white)?;
+        Ok(operation(&a, &select(store, &args.b, args.class_b, args.nodata_as_white)?)?.to_layer())
+    })?;
+    warn_if_empty(session, &store.layer(&args.out.out)?);
+    Ok(())
+}
+
+pub fn mask(session: &mut Session, args: args::Masking) -> Result {
+    let masked = |store: &Store| {
+        Ok(store.layer(&args.at.layer)?.mask(&select(
+            store,
+            &args.mask,
+            args.classes.class,
+            false,
+        )?)?)
+    };
+    derive(session, &args.at.store, &args.out, masked).map(drop)
+}
+
+pub fn reclass(session: &mut Session, args: args::Reclass) -> Result {
+    derive(session, &args.at.store, &args.out, |store| {
+        Ok(store.layer(&args.at.layer)?.reclass(&args.map)?)
+    })
+    .map(drop)
+}
+
+pub fn sieve(session: &mut Session, args: args::Sieve) -> Result {
+    let sieve = |before: &Store, tx: &mut Transaction<'_>| {
+        Ok(tx.sieve(
+            &args.out.out,
+            &before.layer(&args.at.layer)?,
+            args.min_pixels,
+            args.touching.connectivity,
+        )?)
+    };
+    make(session, &args.at.store, &args.out, sieve).map(drop)
+}
+
+fn select(
+    store: &Store,
+    name: &str,
+    classes: Option<quadrel::ClassSet>,
+    nodata_as_white: bool,
+) -> Result<Mask> {
+    let mask = store.layer(name)?.select(classes.unwrap_or_default());
+    Ok(if nodata_as_white { mask.nodata_as_white() } else { mask })
+}
+
+pub fn derive(
+    session: &mut Session,
+    store: &Path,
+    out: &Out,
+    layer: impl FnOnce(&Store) -> Result<Layer>,
+) -> Result<Store> {
+    make(session, store, out, |before, tx| Ok(tx.insert(&out.out, &layer(before)?)?))
+}
+
+/// Commits a new layer, which may be made from the one that it replaces.
+fn make(
+    session: &mut Session,
+    store: &Path,
+    out: &Out,
+    write: impl FnOnce(&Store, &mut Transaction<'_>) -> Result,
+) -> Result<Store> {
+    let after = session.change(store, |tx| {
+        let before = tx.store();
+        make_room(tx, &out.out, out.replace)?;
+        write(&before, tx)?;
+        Ok(tx.store())
+    })?;
+    info::announce(session, &after, &out.out)?;
+    Ok(after)
+}
+
+/// Many masks hold only 1 and nodata, and their users expect the nodata to turn black.
+fn warn_if_empty(session: &Session, result: &Layer) {
+    if result.has_nodata() && result.value_range().is_none_or(|(_, high)| high == 0) {
+        session.warn("the result is empty, since nodata stays nodata; to count it as white, give --nodata-as-white");
+    }
+}

@@ -1,0 +1,123 @@
+//! The commands that describe and check a store.
+
+use std::path::Path;
+
+use quadrel::{Crs, Store};
+use serde_json::{Value, json};
+
+use crate::session::Session;
+use crate::{Result, args};
+
+pub fn info(session: &mut Session, args: args::Info) -> Result {
+    let store = session.read(&args.store)?;
+    if let Some(name) = &args.layer {
+        let (json, _) = summary(&store, name)?;
+        return session.answer(&json, listing(&json));
+    }
+    let (mut layers, mut failure) = (Vec::new(), Ok(()));
+    let mut text = format!(
+        "{}: commit {}, {} bytes",
+        args.store.display(),
+        store.generation(),
+        store.bytes_on_disk()
+    );
+    for name in store.layer_names() {
+        // One damaged layer does not hide the others.
+        let (json, line) = summary(&store, name).unwrap_or_else(|error| {
+            let described =
+                (json!({"name": name, "error": error.to_string()}), format!("{name}: damaged"));
+            failure = Err(error);
+            described
+        });
+        layers.push(json);
+        text.extend(["\n  ", &line]);
+    }
+    let json = json!({"format_version": quadrel::FORMAT_VERSION, "generation": store.generation(), "bytes": store.bytes_on_disk(), "layers": layers});
+    session.answer(json, text)?;
+    failure
+}
+
+/// Says what a command has stored.
+pub fn announce(session: &mut Session, store: &Store, name: &str) -> Result {
+    let (json, line) = summary(store, name)?;
+    session.answer(json, line)
+}
+
+/// A layer's description, and one line of it.
+pub fn summary(store: &Store, name: &str) -> Result<(Value, String)> {
+    let layer = store.layer(name)?;
+    let (grid, bytes) = (layer.grid(), layer.bytes_on_disk().unwrap_or(0));
+    let json = json!({
+        "name": name,
+        "kind": "raster",
+        "width": grid.width(),
+        "height": grid.height(),
+        "type": layer.sample_type().to_string(),
+        "nodata": layer.nodata(),
+        "value_range": layer.value_range(),
+        "transform": grid.transform(),
+        "bounds": grid.bounds(),
+        "crs": grid.crs().map(Crs::to_string),
+        "epsg": grid.crs().and_then(Crs::epsg),
+        "wkt": grid.crs().and_then(Crs::wkt),
+        "colors": layer.palette().len(),
+        "bytes": bytes,
+    });
+    Ok((
+        json,
+        format!(
+            "{name}: {}x{} pixels of {}, {bytes} bytes",
+            grid.width(),
+            grid.height(),
+            layer.sample_type()
+        ),
+    ))
+}
+
+/// The fields of a description, one a line.
+fn listing(json: &Value) -> String {
+    let fields = json
+        .as_object()
+        .into_iter()
+        .flatten()
+        .filter(|(name, _)| !["wkt", "epsg"].contains(&name.as_str()));
+    let line = |(name, value): (&String, &Value)| match value {
+        Value::Null => format!("{name:<13}none"),
+        Value::String(text) => format!("{name:<13}{text}"),
+        other => format!(
+            "{name:<13}{}",
+            other
+                .to_string()
+                .replace(['[', ']', '{', '}', '"'], "")
+                .replace(',', ", ")
+                .replace(':', " ")
+        ),
+    };
+    fields.map(line).collect::<Vec<_>>().join("\n")
+}
+
+pub fn verify(session: &mut Session, path: &Path) -> Result {
+    let report = session.read(path)?.verify()?;
+    let faults = report.faults.iter().map(|fault| {
+        json!({"layer": fault.layer, "file": fault.file.display().to_string(), "page": fault.page, "message": fault.to_string()})
+    });
+    let json = json!({"ok": report.faults.is_empty(), "pages": report.pages, "index_checked": report.index_checked, "faults": faults.collect::<Vec<_>>()});
+    if report.faults.is_empty() {
+        let index = if report.index_checked {
+            "and so is the index"
+        } else {
+            "the index is in use or will be rebuilt by the next writer"
+        };
+        return session
+            .answer(json, format_args!("ok: all {} pages are sound; {index}", report.pages));
+    }
+    if session.json {
+        session.answer(json, "")?;
+    }
+    let lines: String = report.faults.iter().map(|fault| format!("\n  {fault}")).collect();
+    Err(format!(
+        "{} is damaged; restore it from a backup, or drop and reload the layers named:{lines}",
+        path.display()
+    )
+    .into())
+}

@@ -1,0 +1,76 @@
+//! The `quadrel` command: arguments, progress and printing, over the public API.
+
+mod args;
+mod change;
+mod info;
+mod load;
+mod measure;
+mod points;
+mod print;
+mod query;
+mod session;
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use clap::Parser;
+use quadrel::Mask;
+
+use self::args::{Cli, Command};
+use self::session::Session;
+
+type Result<T = ()> = std::result::Result<T, Box<dyn std::error::Error>>;
+
+fn main() -> ExitCode {
+    let Cli { command, shared } = Cli::parse();
+    let mut session = Session::new(shared);
+    let outcome = run(command, &mut session);
+    match outcome.and(session.finish().map_err(Into::into)) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) if is_closed_pipe(&*error) => ExitCode::SUCCESS,
+        Err(error) => {
+            let _ = writeln!(io::stderr(), "error: {error}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn run(command: Command, session: &mut Session) -> Result {
+    match command {
+        Command::Load(args) => load::load(session, args),
+        Command::Create(args) => change::create(session, args),
+        Command::Fill(args) => change::fill(session, args),
+        Command::Info(args) => info::info(session, args),
+        Command::Get(args) => query::get(session, args),
+        Command::Color(args) => query::color(session, args),
+        Command::Neighbors(args) => query::neighbors(session, args),
+        Command::Nearest(args) => query::nearest(session, args),
+        Command::Scan(args) => query::scan(session, args),
+        Command::Stats(args) => measure::stats(session, args),
+        Command::Components(args) => measure::components(session, args),
+        Command::Complement(args) => change::complement(session, args),
+        Command::Union(args) => change::overlay(session, args, Mask::union),
+        Command::Intersect(args) => change::overlay(session, args, Mask::intersect),
+        Command::Difference(args) => change::overlay(session, args, Mask::difference),
+        Command::Xor(args) => change::overlay(session, args, Mask::xor),
+        Command::Mask(args) => change::mask(session, args),
+        Command::Reclass(args) => change::reclass(session, args),
+        Command::Sieve(args) => change::sieve(session, args),
+        Command::Crosstab(args) => measure::crosstab(session, args),
+        Command::Export(args) => load::export(session, args),
+        Command::Render(args) => load::render(session, args),
+        Command::Verify { store } => info::verify(session, &store),
+        Command::Compact { store } => change::compact(session, &store),
+        Command::Backup { store, destination } => Ok(session.read(&store)?.backup(destination)?),
+        Command::Rename(args) => change::rename(session, args),
+        Command::Drop(at) => session.change(&at.store, |tx| Ok(tx.drop_layer(&at.layer)?)),
+    }
+}
+
+fn is_closed_pipe(error: &(dyn std::error::Error + 'static)) -> bool {
+    let kind = error
+        .downcast_ref()
+        .map(io::Error::kind)
+        .or_else(|| error.downcast_ref().and_then(quadrel::Error::io_kind));
+    kind == Some(io::ErrorKind::BrokenPipe)
+}

@@ -1,0 +1,170 @@
+//! The commands that measure whole layers.
+
+use std::io;
+use std::ops::ControlFlow;
+
+use quadrel::{ClassSet, Component, ComponentOptions, Grid, Layer, Stats, StatsOptions};
+
+use crate::print::{Field, Rows, table};
+use crate::session::{Session, commit, make_room};
+use crate::{Result, args};
+
+const METRES_ASSUMED: &str = "the layer has no CRS, so its cell sizes are taken as metres";
+
+pub fn stats(session: &mut Session, args: args::Stats) -> Result {
+    let (layer, window) = args.region.view(session.layer(&args.at)?)?;
+    let options =
+        StatsOptions::new().window(window).wrap(args.wrap).moments(args.moments).edges(args.edges);
+    let options = options.topology(args.topology.then_some(args.touching.connectivity));
+    let mut stats = args
+        .class
+        .clone()
+        .map_or(layer.clone(), |classes| layer.select(classes).to_layer())
+        .stats_with(options)?;
+    stats.classes.retain(|class| args.class.is_none() || class.value == 1);
+    if session.json && stats.metres_assumed {
+        session.warn(METRES_ASSUMED);
+    }
+    let text = if session.json { String::new() } else { describe(&stats, &args) };
+    session.answer(&stats, text)
+}
+
+fn describe(stats: &Stats, args: &args::Stats) -> String {
+    let words = |text: &str| text.split_whitespace().map(String::from).collect::<Vec<_>>();
+    let topology = if args.topology { "components euler" } else { "" };
+    let moments = if args.moments { "centroid_x centroid_y var_x var_y cov_xy" } else { "" };
+    let mut rows =
+        vec![words(&format!("value pixels area_m2 perimeter_px perimeter_m {topology} {moments}"))];
+    for class in &stats.classes {
+        let mut row = words(&format!(
+            "{} {} {:.1} {} {:.1}",
+            class.value, class.pixels, class.area_m2, class.perimeter_px, class.perimeter_m
+        ));
+        row.extend(
+            class
+                .components
+                .iter()
+                .map(u64::to_string)
+                .chain(class.euler.iter().map(i64::to_string)),
+        );
+        row.extend(
+            class
+                .centroid
+                .iter()
+                .flatten()
+                .chain(class.second_moments.iter().flatten())
+                .map(|number| format!("{number:.6}")),
+        );
+        rows.push(row);
+    }
+    let mut text = format!(
+        "{}\ntotal edge: {} px, {:.1} m",
+        table(&rows),
+        stats.total_edge_px,
+        stats.total_edge_m
+    );
+    if let Some(edges) = &stats.edges {
+        let rows = edges.iter().map(|edge| {
+            words(&format!("{} {} {} {:.1}", edge.a, edge.b, edge.edge_px, edge.edge_m))
+        });
+        text.extend([
+            "\n\n",
+            &table(&[words("a b edge_px edge_m")].into_iter().chain(rows).collect::<Vec<_>>()),
+        ]);
+    }
+    if stats.metres_assumed {
+        text.extend(["\n", METRES_ASSUMED]);
+    }
+    text
+}
+
+pub fn components(session: &mut Session, args: args::Components) -> Result {
+    let writer = args.label.as_ref().map(|_| session.writer(&args.at.store, false)).transpose()?;
+    let (layer, window) = args.region.view(region_of(session.layer(&args.at)?, args.class)?)?;
+    let options = ComponentOptions::new()
+        .connectivity(args.touching.connectivity)
+        .window(window)
+        .wrap(args.wrap);
+    warn_of_units(session, layer.grid());
+    let columns = "id,value,pixels,area_m2,perimeter_px,perimeter_m,holes,centroid_x,centroid_y,west,south,east,north";
+    let (mut rows, mut printed) = (Rows::new(session, columns.split(',')), io::Result::Ok(()));
+    let each = |patch: Component| {
+        if printed.is_ok() {
+            printed = rows.push(patch_fields(&patch, layer.grid()));
+        }
+        // The labels are wanted even if the list's reader has seen enough.
+        let goes_on = printed
+            .as_ref()
+            .err()
+            .is_none_or(|cause| args.label.is_some() && cause.kind() == io::ErrorKind::BrokenPipe);
+        if goes_on { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    };
+    let outcome = match writer.zip(args.label.as_ref()) {
+        Some((writer, name)) => commit(writer, |tx| {
+            make_room(tx, name, args.replace)?;
+            Ok(tx.label(name, &layer, options, each)?)
+        }),
+        None => layer.components(options, each).map_err(Into::into),
+    };
+    match outcome {
+        Err(error)
+            if error.downcast_ref().map(quadrel::Error::kind)
+                != Some(quadrel::ErrorKind::Cancelled) =>
+        {
+            Err(error)
+        }
+        _ => Ok(printed.and_then(|()| rows.finish())?),
+    }
+}
+
+/// The classes as 1, and all else as nodata.
+fn region_of(layer: Layer, classes: Option<ClassSet>) -> Result<Layer> {
+    Ok(classes
+        .map(|classes| layer.select(classes).to_layer().reclass(&"0=nodata".parse()?))
+        .transpose()?
+        .unwrap_or(layer))
+}
+
+fn patch_fields(patch: &Component, grid: &Grid) -> impl Iterator<Item = Field<'static>> + use<> {
+    use Field::{Class, Count, Real};
+    let mut bounds = grid.bounds_of(patch.window);
+    if let Some(beyond) = (patch.window.col() + patch.window.width())
+        .checked_sub(grid.width())
+        .filter(|&beyond| beyond > 0)
+    {
+        bounds[2] = grid.to_world(beyond.into(), 0.0).0;
+    }
+    let measures = [
+        Count(patch.id),
+        Class(patch.value),
+        Count(patch.pixels),
+        Real(patch.area_m2),
+        Count(patch.perimeter_px),
+        Real(patch.perimeter_m),
+        Count(patch.holes),
+    ];
+    measures.into_iter().chain(patch.centroid.map(Real)).chain(bounds.map(Real))
+}
+
+pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
+    let store = session.read(&args.store)?;
+    let a = store.layer(&args.a)?;
+    let overlaps = a.crosstab(&store.layer(&args.b)?)?;
+    warn_of_units(session, a.grid());
+    let mut rows = Rows::new(session, ["a", "b", "pixels", "area_m2"]);
+    for overlap in overlaps {
+        rows.push([
+            Field::Class(overlap.a),
+            Field::Class(overlap.b),
+            Field::Count(overlap.pixels),
+            Field::Real(overlap.area_m2),
+        ])?;
+    }
+    Ok(rows.finish()?)
+}
+
+fn warn_of_units(session: &Session, grid: &Grid) {
+    if grid.crs().is_none() {
+        session.warn(METRES_ASSUMED);
+    }
+}

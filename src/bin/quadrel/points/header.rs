@@ -1,0 +1,121 @@
+//! Finding a table's delimiter, its header and its coordinate columns.
+
+use std::io::BufRead;
+
+use super::records::Records;
+use crate::Result;
+use crate::args::Units;
+
+const DELIMITERS: [u8; 4] = *b",;\t|";
+/// A title or notes above the header take at most this many records.
+const MAX_PREAMBLE: usize = 100;
+
+type Names = [&'static [&'static str]; 2];
+const PLANE: Names = [&["x", "easting"], &["y", "northing"]];
+const DEGREES: Names = [&["lon", "longitude", "lng", "long"], &["lat", "latitude"]];
+const PIXELS: Names = [&["col", "column"], &["row"]];
+
+/// What the command line and the layer say of the coordinates.
+pub struct Wanted<'a> {
+    pub named: [Option<&'a str>; 2],
+    pub units: Units,
+    /// `None` if the layer has no CRS.
+    pub is_geographic: Option<bool>,
+}
+
+pub struct Layout {
+    pub delimiter: u8,
+    /// The number of records up to and including the header.
+    skipped: usize,
+    pub names: Vec<String>,
+    /// The columns of x and y.
+    pub coordinates: [usize; 2],
+}
+
+impl Wanted<'_> {
+    pub fn is_degrees(&self) -> bool {
+        self.units.lonlat || !self.units.pixel && self.is_geographic == Some(true)
+    }
+
+    /// The coordinate columns, if this record is the header.
+    fn columns(&self, fields: &[String]) -> Result<Option<[usize; 2]>> {
+        let names: Vec<String> = fields
+            .iter()
+            .map(|field| field.trim().trim_matches('"').trim().to_lowercase())
+            .collect();
+        let among = |family: Names| -> Result<Option<[usize; 2]>> {
+            let [xs, ys] = [0, 1].map(|axis| {
+                let fits = |name: &str| {
+                    self.named[axis].map_or(family[axis].contains(&name), |named| {
+                        named.trim().to_lowercase() == name
+                    })
+                };
+                (0..names.len()).filter(|&column| fits(&names[column])).collect::<Vec<_>>()
+            });
+            match (&xs[..], &ys[..]) {
+                ([], _) | (_, []) => Ok(None),
+                (&[x], &[y]) => Ok(Some([x, y])),
+                ([a, b, ..], _) | (_, [a, b, ..]) => {
+                    Err(ambiguous(&format!("{:?} and {:?}", fields[*a], fields[*b])))
+                }
+            }
+        };
+        if self.units.pixel {
+            return among(PIXELS)?.map_or_else(|| among(PLANE), |found| Ok(Some(found)));
+        }
+        match (among(PLANE)?, among(DEGREES)?) {
+            (plane, degrees) if plane == degrees => Ok(plane),
+            (plane, degrees) if self.units.lonlat => Ok(degrees.or(plane)),
+            (None, Some(_)) if self.is_geographic == Some(false) => Err(
+                "its columns are longitude and latitude, but the layer is projected; give --lonlat"
+                    .into(),
+            ),
+            (Some(_), Some(_)) if self.is_geographic != Some(false) => {
+                Err(ambiguous("both x/y and longitude/latitude"))
+            }
+            (plane, degrees) => Ok(plane.or(degrees)),
+        }
+    }
+}
+
+fn ambiguous(columns: &str) -> Box<dyn std::error::Error> {
+    format!("the coordinates are ambiguous: it has the columns {columns}; choose with --x-column and --y-column").into()
+}
+
+impl Layout {
+    /// Takes the earliest record that names both coordinates, under any delimiter.
+    pub fn find(sample: &[u8], wanted: &Wanted<'_>) -> Result<Self> {
+        let mut readers = DELIMITERS.map(|delimiter| Some(Records::new(sample, delimiter)));
+        let mut failure = None;
+        for skipped in 1..=MAX_PREAMBLE {
+            for (reader, delimiter) in readers.iter_mut().zip(DELIMITERS) {
+                match reader.as_mut().map(Records::next) {
+                    Some(Ok(Some((_, fields)))) => {
+                        if let Some(coordinates) = wanted.columns(fields)? {
+                            return Ok(Self {
+                                delimiter,
+                                skipped,
+                                names: fields.clone(),
+                                coordinates,
+                            });
+                        }
+                    }
+                    Some(Err(error)) => (failure, *reader) = (Some(error), None),
+                    _ => {}
+                }
+            }
+        }
+        let expected = match wanted.named {
+            _ if sample.trim_ascii().is_empty() => return Err("it is empty".into()),
+            [None, None] => "x and y, lon and lat, or longitude and latitude; name others with --x-column and --y-column".into(),
+            [x, y] => format!("{:?} and {:?}", x.unwrap_or("x"), y.unwrap_or("y")),
+        };
+        Err(failure.unwrap_or_else(|| format!("no header row has the columns {expected}").into()))
+    }
+
+    /// Moves a reader past the header.
+    pub fn body<R: BufRead>(&self, mut records: Records<R>) -> Result<Records<R>> {
+        (0..self.skipped).try_for_each(|_| records.next().map(drop))?;
+        Ok(records)
+    }
+}

@@ -1,0 +1,114 @@
+//! `get --points`: a table as spreadsheets save it, printed again with a value for each row.
+
+mod header;
+mod number;
+mod records;
+
+use std::fs::File;
+use std::io::{self, Read, Write};
+use std::path::Path;
+
+use quadrel::Crs;
+
+use self::header::{Layout, Wanted};
+use self::number::Numbers;
+use self::records::{Records, as_utf8};
+use crate::print::{Field, Rows};
+use crate::session::Session;
+use crate::{Result, args};
+
+/// The header and the decimal mark are looked for in this much of the file.
+const SAMPLE_BYTES: u64 = 2 << 20;
+
+/// `value_at` may use the string to hold a value that is text.
+pub fn annotate(
+    session: &mut Session,
+    args: &args::Get,
+    crs: Option<&Crs>,
+    value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
+) -> Result {
+    let path = args.points.as_deref().unwrap_or(Path::new("-"));
+    let is_geographic = crs.map(Crs::is_geographic);
+    let wanted = Wanted {
+        named: [args.x_column.as_deref(), args.y_column.as_deref()],
+        units: args.units,
+        is_geographic,
+    };
+    let open = || -> io::Result<Box<dyn Read>> {
+        Ok(if path == Path::new("-") { Box::new(io::stdin()) } else { Box::new(File::open(path)?) })
+    };
+    let outcome = open()
+        .map_err(Into::into)
+        .and_then(|input| copy_rows(session, path, input, &wanted, value_at));
+    outcome.map_err(|error| {
+        if crate::is_closed_pipe(&*error) {
+            error
+        } else {
+            format!("{}: {error}", path.display()).into()
+        }
+    })
+}
+
+fn copy_rows(
+    session: &mut Session,
+    path: &Path,
+    input: impl Read,
+    wanted: &Wanted<'_>,
+    mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
+) -> Result {
+    let (mut input, mut sample) = (as_utf8(input)?, Vec::new());
+    input.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
+    let layout = Layout::find(&sample, wanted)?;
+    let numbers = Numbers::learn(&sample, &layout, wanted.is_degrees())?;
+    let mut records =
+        layout.body(Records::new(io::BufReader::new(sample.chain(input)), layout.delimiter))?;
+    let mut rows = Rows::new(session, layout.names.iter().map(String::as_str).chain(["value"]));
+    let (mut unreadable, mut text) = (0u64, String::new());
+    while let Some((line, fields)) = records.next()? {
+        let value =
+            match point_of(fields, &layout, &numbers).map(|[x, y]| value_at(x, y, &mut text)) {
+                Ok(Err(error)) if error.kind() != quadrel::ErrorKind::InvalidArgument => {
+                    return Err(error.into());
+                }
+                found => found.and_then(|value| value.map_err(|error| error.to_string())),
+            };
+        let value = value.unwrap_or_else(|why| {
+            unreadable += 1;
+            let _ = writeln!(io::stderr(), "error: {}: line {line}: {why}", path.display());
+            Field::Empty
+        });
+        rows.push(fields.iter().map(|field| Field::Text(field)).chain([value]))?;
+    }
+    rows.finish()?;
+    if unreadable > 0 {
+        return Err(format!("{unreadable} of its rows could not be read, and have no value").into());
+    }
+    Ok(())
+}
+
+/// Reads a row's coordinates, respells them with a decimal point, and fits the row to the header.
+fn point_of(
+    fields: &mut Vec<String>,
+    layout: &Layout,
+    numbers: &Numbers,
+) -> std::result::Result<[f64; 2], String> {
+    let (columns, used) = (
+        layout.names.len(),
+        fields.iter().rposition(|field| !field.trim().is_empty()).map_or(0, |last| last + 1),
+    );
+    if used > columns {
+        // The surplus stays in the last column, so that nothing is lost.
+        let rest = fields.split_off(columns - 1);
+        fields.push(rest.join(&char::from(layout.delimiter).to_string()));
+        return Err(format!(
+            "it has {used} fields under {columns} headings; a decimal comma or a delimiter in text needs quotes"
+        ));
+    }
+    fields.resize(columns, String::new());
+    let mut read = |column: usize| {
+        numbers
+            .read(&mut fields[column])
+            .map_err(|why| format!("column {:?}: {why}", layout.names[column]))
+    };
+    Ok([read(layout.coordinates[0])?, read(layout.coordinates[1])?])
+}

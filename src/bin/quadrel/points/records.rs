@@ -1,0 +1,138 @@
+//! The records of a delimited file, with their line numbers.
+
+use std::io::{self, BufRead, Read};
+
+use csv_core::{ReadRecordResult, ReaderBuilder};
+use encoding_rs::{UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use crate::Result;
+
+const MAX_RECORD_BYTES: usize = 1 << 20;
+
+/// Drops a byte-order mark, and turns UTF-16, marked or not, into UTF-8.
+pub fn as_utf8(mut input: impl Read) -> Result<impl Read> {
+    let mut start = Vec::new();
+    input.by_ref().take(4).read_to_end(&mut start)?;
+    let encoding = match start[..] {
+        [b'P', b'K', 3, 4] | [0xd0, 0xcf, 0x11, 0xe0] => {
+            return Err("it is a workbook or an archive; save the sheet as CSV".into());
+        }
+        [0xff, 0xfe, 0, 0] | [0, 0, 0xfe, 0xff] => {
+            return Err("it is in UTF-32; save it as UTF-8".into());
+        }
+        [_, 0, _, 0] => Some(UTF_16LE),
+        [0, _, 0, _] => Some(UTF_16BE),
+        _ => None,
+    };
+    Ok(DecodeReaderBytesBuilder::new()
+        .encoding(encoding)
+        .bom_override(true)
+        .utf8_passthru(true)
+        .strip_bom(true)
+        .build(io::Cursor::new(start).chain(input)))
+}
+
+pub struct Records<R> {
+    input: R,
+    parser: csv_core::Reader,
+    lines: Lines,
+    bytes: Vec<u8>,
+    ends: Vec<usize>,
+    fields: Vec<String>,
+}
+
+/// Counts lines that end in LF, CRLF or CR.
+struct Lines {
+    current: u64,
+    after_return: bool,
+}
+
+impl Lines {
+    fn pass(&mut self, bytes: &[u8]) {
+        for &byte in bytes {
+            self.current += u64::from(byte == b'\r' || byte == b'\n' && !self.after_return);
+            self.after_return = byte == b'\r';
+        }
+    }
+}
+
+impl<R: BufRead> Records<R> {
+    pub fn new(input: R, delimiter: u8) -> Self {
+        let (parser, lines) = (
+            ReaderBuilder::new().delimiter(delimiter).build(),
+            Lines { current: 1, after_return: false },
+        );
+        Self { input, parser, lines, bytes: vec![0; 1024], ends: vec![0; 64], fields: Vec::new() }
+    }
+
+    /// The next record that is not blank, and the line on which it starts.
+    pub fn next(&mut self) -> Result<Option<(u64, &mut Vec<String>)>> {
+        while self.skip_line_ends()? {
+            let (line, count) = (self.lines.current, self.read_record()?);
+            self.fields.resize(count, String::new());
+            let starts = [0].iter().chain(&self.ends);
+            for ((field, &start), &end) in self.fields.iter_mut().zip(starts).zip(&self.ends) {
+                let bytes = &self.bytes[start..end];
+                field.clear();
+                field.push_str(&str::from_utf8(bytes).map_or_else(
+                    |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
+                    Into::into,
+                ));
+            }
+            if self.fields.iter().any(|field| {
+                !field
+                    .trim_matches(|letter: char| letter.is_whitespace() || letter == '\x1a')
+                    .is_empty()
+            }) {
+                return Ok(Some((line, &mut self.fields)));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Tells whether anything follows them.
+    fn skip_line_ends(&mut self) -> io::Result<bool> {
+        while let Some(&byte) = self.input.fill_buf()?.first() {
+            if !matches!(byte, b'\r' | b'\n') {
+                return Ok(true);
+            }
+            self.lines.pass(&[byte]);
+            self.input.consume(1);
+        }
+        Ok(false)
+    }
+
+    /// Fills `bytes` and `ends`, and counts the fields.
+    fn read_record(&mut self) -> Result<usize> {
+        let (line, mut taken, mut len, mut count) = (self.lines.current, 0, 0, 0);
+        loop {
+            let buffer = self.input.fill_buf()?;
+            // A last line end closes the record, unless a quote is still open.
+            let (input, is_end) =
+                if buffer.is_empty() { (&b"\n"[..], true) } else { (buffer, false) };
+            let (result, read, written, ended) =
+                self.parser.read_record(input, &mut self.bytes[len..], &mut self.ends[count..]);
+            (taken, len, count) = (taken + read, len + written, count + ended);
+            if !is_end {
+                self.lines.pass(&input[..read]);
+                self.input.consume(read);
+            }
+            match result {
+                _ if taken > MAX_RECORD_BYTES => {
+                    return Err(format!(
+                        "line {line} is past the limit of 1 MiB, or a quote in it is never closed"
+                    )
+                    .into());
+                }
+                ReadRecordResult::Record | ReadRecordResult::End => return Ok(count),
+                ReadRecordResult::InputEmpty if is_end => {
+                    return Err(format!("line {line}: a quote is never closed").into());
+                }
+                ReadRecordResult::InputEmpty => {}
+                ReadRecordResult::OutputFull => self.bytes.resize(2 * self.bytes.len(), 0),
+                ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
+            }
+        }
+    }
+}

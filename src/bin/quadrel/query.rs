@@ -1,0 +1,140 @@
+//! The commands that ask about points, blocks and leaves.
+
+use quadrel::{Cell, Grid, Layer, Leaf, Projector, Side, Value};
+use serde_json::json;
+
+use crate::args::{self, Units};
+use crate::print::{Field, Rows};
+use crate::session::Session;
+use crate::{Result, points};
+
+const LEAF_COLUMNS: [&str; 5] = ["key", "level", "col", "row", "value"];
+
+/// Turns the user's coordinates into the layer's.
+pub struct Locator {
+    is_pixel: bool,
+    projector: Option<Projector>,
+}
+
+impl Locator {
+    pub fn new(units: Units, crs: Option<&quadrel::Crs>) -> Result<Self> {
+        Ok(Self {
+            is_pixel: units.pixel,
+            projector: units.lonlat.then(|| Projector::new(crs)).transpose()?,
+        })
+    }
+
+    /// The point in the layer's CRS, unless the projection does not reach it.
+    pub fn world(&self, x: f64, y: f64) -> quadrel::Result<Option<(f64, f64)>> {
+        self.projector.as_ref().map_or(Ok(Some((x, y))), |projector| projector.project(x, y))
+    }
+
+    pub fn pixel(&self, grid: &Grid, x: f64, y: f64) -> quadrel::Result<Option<(u32, u32)>> {
+        if self.is_pixel && x.is_finite() && y.is_finite() {
+            let inside = |at: f64, side: u32| (0.0..side.into()).contains(&at).then_some(at as u32);
+            return Ok(inside(x, grid.width()).zip(inside(y, grid.height())));
+        }
+        self.world(x, y)?.map_or(Ok(None), |(x, y)| grid.pixel_at(x, y))
+    }
+
+    pub fn value(&self, layer: &Layer, x: f64, y: f64) -> quadrel::Result<Value> {
+        self.pixel(layer.grid(), x, y)?
+            .map_or(Ok(Value::Outside), |(col, row)| layer.pixel(col, row))
+    }
+}
+
+pub fn get(session: &mut Session, args: args::Get) -> Result {
+    let layer = session.layer(&args.at)?;
+    let locator = Locator::new(args.units, layer.grid().crs())?;
+    let Some((x, y)) = args.x.zip(args.y) else {
+        return points::annotate(session, &args, layer.grid().crs(), |x, y, _| {
+            Ok(locator.value(&layer, x, y)?.class().into())
+        });
+    };
+    let value = locator.value(&layer, x, y)?;
+    let state = if value.class().is_some() { "class".into() } else { value.to_string() };
+    session.answer(json!({"value": value.class(), "state": state}), value)
+}
+
+pub fn color(session: &mut Session, args: args::Color) -> Result {
+    let color = session
+        .layer(&args.at)?
+        .select(args.classes.class.unwrap_or_default())
+        .color(Cell::new(args.col, args.row, args.level)?)?;
+    session.answer(json!({"color": color.to_string()}), color)
+}
+
+pub fn neighbors(session: &mut Session, args: args::Neighbors) -> Result {
+    let (layer, args::Point { x, y, units }) = (session.layer(&args.at)?, args.point);
+    let pixel = Locator::new(units, layer.grid().crs())?.pixel(layer.grid(), x, y)?;
+    let leaf = pixel.map(|(col, row)| layer.leaf_at(col, row)).transpose()?.flatten();
+    let leaf =
+        leaf.ok_or_else(|| format!("the point {x}, {y} is outside the layer: {}", layer.grid()))?;
+    let mut rows = Rows::new(session, ["side"].into_iter().chain(LEAF_COLUMNS));
+    for side in Side::ALL.into_iter().filter(|&side| args.side.is_none_or(|wanted| wanted == side))
+    {
+        for neighbor in layer.neighbors(leaf.cell(), side) {
+            rows.push([Field::Text(&side.to_string())].into_iter().chain(leaf_fields(neighbor?)))?;
+        }
+    }
+    Ok(rows.finish()?)
+}
+
+pub fn nearest(session: &mut Session, args: args::Nearest) -> Result {
+    let (layer, args::Point { x, y, units }) = (session.layer(&args.at)?, args.point);
+    let point = if units.pixel {
+        Some(layer.grid().to_world(x.floor() + 0.5, y.floor() + 0.5))
+    } else {
+        Locator::new(units, layer.grid().crs())?.world(x, y)?
+    };
+    let (x, y) =
+        point.ok_or_else(|| format!("the point {x}, {y} is outside the layer's projection"))?;
+    let Some(found) = layer.select(args.classes.class.unwrap_or_default()).nearest(x, y)? else {
+        return session.answer((), "none: the layer has no pixel of these classes");
+    };
+    let quadrel::Nearest { col, row, x, y, value, distance_m, .. } = found;
+    let json =
+        json!({"col": col, "row": row, "x": x, "y": y, "value": value, "distance_m": distance_m});
+    session.answer(
+        json,
+        format_args!("col,row,x,y,value,distance_m\n{col},{row},{x},{y},{value},{distance_m}"),
+    )
+}
+
+pub fn scan(session: &mut Session, args: args::Scan) -> Result {
+    let layer = session.layer(&args.at)?;
+    let windows = args.region.windows(layer.grid())?;
+    let mut streams: Vec<_> = windows
+        .into_iter()
+        .map(|window| layer.leaves_in(window).starting_at(args.from).peekable())
+        .collect();
+    let (mut rows, mut last) = (Rows::new(session, LEAF_COLUMNS), None);
+    // A box across the seam gives two streams, which may share a leaf. An error sorts first.
+    while let Some((_, stream)) = streams
+        .iter_mut()
+        .filter_map(|stream| {
+            Some((stream.peek()?.as_ref().ok().map(|leaf| leaf.cell().key()), stream))
+        })
+        .min_by_key(|(key, _)| *key)
+    {
+        let Some(leaf) = stream.next().transpose()? else { break };
+        let is_wanted = leaf
+            .value()
+            .is_some_and(|value| args.class.as_ref().is_none_or(|classes| classes.contains(value)));
+        if last.replace(leaf) != Some(leaf) && is_wanted {
+            rows.push(leaf_fields(leaf))?;
+        }
+    }
+    Ok(rows.finish()?)
+}
+
+fn leaf_fields(leaf: Leaf) -> [Field<'static>; 5] {
+    let cell = leaf.cell();
+    [
+        Field::Count(cell.key()),
+        Field::Count(cell.level().into()),
+        cell.col().into(),
+        cell.row().into(),
+        leaf.value().into(),
+    ]
+}

@@ -1,0 +1,127 @@
+//! What every command works with: the store, the output, warnings and the progress bar.
+
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+use std::ops::ControlFlow;
+use std::path::Path;
+use std::time::Duration;
+
+use indicatif::{ProgressBar, ProgressStyle};
+use quadrel::{Control, Layer, Store, Transaction, Writer, WriterOptions};
+
+use crate::Result;
+use crate::args::{At, Shared};
+
+/// Work that is done sooner shows no bar.
+const BAR_DELAY: Duration = Duration::from_millis(150);
+const BAR_STEPS: u64 = 1000;
+
+pub struct Session {
+    pub json: bool,
+    pub control: Control,
+    out: BufWriter<StdoutLock<'static>>,
+    bar: Option<ProgressBar>,
+    wait: Duration,
+}
+
+impl Session {
+    pub fn new(shared: Shared) -> Self {
+        let mut control = Control::new().threads(shared.threads.unwrap_or(0).into());
+        let style = io::stderr()
+            .is_terminal()
+            .then(|| ProgressStyle::with_template("{wide_bar} {percent:>3}% {elapsed}"));
+        let bar = style.and_then(|style| Some(ProgressBar::new(BAR_STEPS).with_style(style.ok()?)));
+        if let Some(bar) = bar.clone() {
+            control = control.on_progress(move |done| {
+                if bar.elapsed() > BAR_DELAY && !bar.is_finished() {
+                    bar.set_position((done * BAR_STEPS as f64) as u64);
+                }
+                ControlFlow::Continue(())
+            });
+        }
+        let wait = shared.wait.map_or(Duration::ZERO, |limit| {
+            limit.map_or(Duration::MAX, |seconds| Duration::from_secs(seconds.into()))
+        });
+        Self {
+            json: shared.json,
+            control,
+            out: BufWriter::with_capacity(1 << 16, io::stdout().lock()),
+            bar,
+            wait,
+        }
+    }
+
+    /// Standard output. On a terminal, it takes the bar's place.
+    pub fn out(&mut self) -> &mut BufWriter<StdoutLock<'static>> {
+        if self.bar.is_some() && io::stdout().is_terminal() {
+            self.clear_bar();
+        }
+        &mut self.out
+    }
+
+    /// Prints a result as JSON or as text.
+    pub fn answer(&mut self, json: impl serde::Serialize, text: impl Display) -> Result {
+        if self.json {
+            let json = serde_json::to_string_pretty(&json)?;
+            writeln!(self.out(), "{json}")?;
+        } else {
+            writeln!(self.out(), "{text}")?;
+        }
+        Ok(())
+    }
+
+    pub fn warn(&self, message: impl Display) {
+        let print = || drop(writeln!(io::stderr(), "warning: {message}"));
+        self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print));
+    }
+
+    pub fn finish(mut self) -> io::Result<()> {
+        self.clear_bar();
+        self.out.flush()
+    }
+
+    pub fn read(&self, store: &Path) -> Result<Store> {
+        Ok(Store::open(store)?.with_control(self.control.clone()))
+    }
+
+    pub fn layer(&self, at: &At) -> Result<Layer> {
+        Ok(self.read(&at.store)?.layer(&at.layer)?)
+    }
+
+    pub fn writer(&self, store: &Path, create: bool) -> Result<Writer> {
+        Ok(Writer::open_with(store, WriterOptions::new().create(create).wait(self.wait))?
+            .with_control(self.control.clone()))
+    }
+
+    /// Commits one change to an existing store.
+    pub fn change<T>(
+        &self,
+        store: &Path,
+        change: impl FnOnce(&mut Transaction<'_>) -> Result<T>,
+    ) -> Result<T> {
+        commit(self.writer(store, false)?, change)
+    }
+
+    fn clear_bar(&mut self) {
+        self.bar.take().inspect(ProgressBar::finish_and_clear);
+    }
+}
+
+/// Commits one change. If it fails, a store that was made for it goes again.
+pub fn commit<T>(
+    mut writer: Writer,
+    change: impl FnOnce(&mut Transaction<'_>) -> Result<T>,
+) -> Result<T> {
+    let mut tx = writer.begin();
+    let outcome = change(&mut tx).and_then(|outcome| Ok(tx.commit().map(|()| outcome)?));
+    writer.abandon();
+    outcome
+}
+
+/// Frees a name for a new layer, if the user asked for that.
+pub fn make_room(tx: &mut Transaction<'_>, name: &str, replace: bool) -> Result {
+    if replace && tx.store().layer_names().any(|taken| taken == name) {
+        tx.drop_layer(name)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,177 @@
+//! Threads, progress and cancellation of long calls.
+
+use std::collections::BTreeMap;
+use std::ops::ControlFlow;
+use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::{fmt, thread};
+
+use crate::error::{Result, error};
+
+type Callback = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
+
+/// How long calls run: on how many threads, and who hears of their progress.
+///
+/// Results never depend on the number of threads. Threads live only as long as the call.
+///
+/// ```
+/// use std::ops::ControlFlow;
+///
+/// let control = quadrel::Control::new().threads(2).on_progress(|done| {
+///     eprintln!("{:.0}%", done * 100.0);
+///     ControlFlow::Continue(())
+/// });
+/// ```
+#[derive(Clone, Default)]
+pub struct Control {
+    threads: usize,
+    progress: Option<Arc<Callback>>,
+}
+
+impl Control {
+    const MAX_THREADS: usize = 256;
+
+    /// All cores, and no callback.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Uses at most `threads` threads, the caller's included. Zero means one per core.
+    #[must_use]
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = threads.min(Self::MAX_THREADS);
+        self
+    }
+
+    /// Calls `callback` on the calling thread with the finished share of the current pass, from
+    /// 0 to 1. `Break` ends the call with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled).
+    #[must_use]
+    pub fn on_progress(
+        mut self,
+        callback: impl Fn(f64) -> ControlFlow<()> + Send + Sync + 'static,
+    ) -> Self {
+        self.progress = Some(Arc::new(callback));
+        self
+    }
+
+    pub(crate) fn thread_count(&self) -> usize {
+        static CORES: OnceLock<usize> = OnceLock::new();
+        match self.threads {
+            0 => *CORES.get_or_init(|| thread::available_parallelism().map_or(1, usize::from)),
+            chosen => chosen,
+        }
+    }
+
+    pub(crate) fn report(&self, done: usize, total: usize) -> Result<()> {
+        match self.progress.as_ref().map(|tell| tell(done as f64 / total.max(1) as f64)) {
+            Some(ControlFlow::Break(())) => Err(error!(Cancelled, "cancelled")),
+            _ => Ok(()),
+        }
+    }
+
+    /// Runs `produce` for tasks `0..tasks` in parallel and hands the results to `consume` in
+    /// order, on the calling thread. Only a few results wait at a time, which bounds memory.
+    pub(crate) fn in_order<T: Send>(
+        &self,
+        tasks: usize,
+        produce: impl Fn(usize) -> Result<T> + Sync,
+        mut consume: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let threads = self.thread_count().min(tasks).max(1);
+        let line = Line::new(tasks, 2 * threads);
+        thread::scope(|scope| {
+            let _stop = StopOnDrop(&line);
+            for _ in 1..threads {
+                // If the system has no thread to give, the calling thread does the work.
+                let _ = thread::Builder::new().spawn_scoped(scope, || line.help(&produce));
+            }
+            for task in 0..tasks {
+                consume(line.result_of(task, &produce)?)?;
+                self.report(task + 1, tasks)?;
+            }
+            Ok(())
+        })
+    }
+}
+
+impl fmt::Debug for Control {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Control").field("threads", &self.threads).finish_non_exhaustive()
+    }
+}
+
+/// Locks a mutex whose data stays usable after a panic elsewhere.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Tasks that are started in order, and results that wait to be consumed in order.
+struct Line<T> {
+    state: Mutex<LineState<T>>,
+    changed: Condvar,
+    tasks: usize,
+    lead: usize,
+}
+
+struct LineState<T> {
+    started: usize,
+    consumed: usize,
+    stopped: bool,
+    results: BTreeMap<usize, Result<T>>,
+}
+
+impl<T> Line<T> {
+    fn new(tasks: usize, lead: usize) -> Self {
+        let state = LineState { started: 0, consumed: 0, stopped: false, results: BTreeMap::new() };
+        Self { state: Mutex::new(state), changed: Condvar::new(), tasks, lead }
+    }
+
+    /// Runs the next task if one may start, and otherwise waits for a change.
+    fn step<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, LineState<T>>,
+        produce: &impl Fn(usize) -> Result<T>,
+    ) -> MutexGuard<'a, LineState<T>> {
+        let task = state.started;
+        if task >= self.tasks.min(state.consumed + self.lead) {
+            return self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+        }
+        state.started += 1;
+        drop(state);
+        let result = produce(task);
+        state = lock(&self.state);
+        state.results.insert(task, result);
+        self.changed.notify_all();
+        state
+    }
+
+    fn help(&self, produce: &impl Fn(usize) -> Result<T>) {
+        let _stop = StopOnDrop(self);
+        let mut state = lock(&self.state);
+        while !state.stopped {
+            state = self.step(state, produce);
+        }
+    }
+
+    fn result_of(&self, task: usize, produce: &impl Fn(usize) -> Result<T>) -> Result<T> {
+        let mut state = lock(&self.state);
+        while !state.stopped {
+            if let Some(result) = state.results.remove(&task) {
+                state.consumed = task + 1;
+                self.changed.notify_all();
+                return result;
+            }
+            state = self.step(state, produce);
+        }
+        Err(error!(Cancelled, "a worker thread stopped"))
+    }
+}
+
+/// Wakes every thread when one leaves, be it by an error or a panic.
+struct StopOnDrop<'a, T>(&'a Line<T>);
+
+impl<T> Drop for StopOnDrop<'_, T> {
+    fn drop(&mut self) {
+        lock(&self.0.state).stopped = true;
+        self.0.changed.notify_all();
+    }
+}

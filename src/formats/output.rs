@@ -1,0 +1,34 @@
+//! Writing a file so that a failure leaves any earlier one as it was.
+
+use std::fs::{File, Permissions};
+use std::io::{BufWriter, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use crate::error::{AtPath, ErrorKind, Result};
+
+pub fn write_file(
+    path: &Path,
+    write: impl FnOnce(&mut BufWriter<&File>) -> Result<()>,
+) -> Result<()> {
+    let fill = |file: &File| {
+        let mut out = BufWriter::with_capacity(1 << 16, file);
+        let written = write(&mut out).and_then(|()| Ok(out.flush()?));
+        written.map_err(|error| {
+            if error.kind() == ErrorKind::Io { error.within(path.display()) } else { error }
+        })
+    };
+    // A device or a pipe cannot be replaced, and a link should stay one.
+    if path.symlink_metadata().is_ok_and(|found| !found.is_file()) {
+        return fill(&File::create(path).at(path)?);
+    }
+    let directory =
+        path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
+    directory.metadata().at(directory)?;
+    let temporary = tempfile::Builder::new()
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(directory)
+        .at(path)?;
+    fill(temporary.as_file())?;
+    temporary.persist(path).map(drop).map_err(|failure| failure.error).at(path)
+}

@@ -1,0 +1,186 @@
+//! From the paths that a user gives to the inputs that they stand for.
+
+use std::fs::{self, File};
+use std::io::Read;
+use std::path::{Path, PathBuf};
+
+use super::tile::Origin;
+use super::{LoadOptions, TileScheme, ascii};
+use crate::error::{AtPath, Result, ensure, error};
+
+const MAX_DEPTH: usize = 16;
+/// A file in a directory with one of these endings must load, or is an error.
+const RASTER_EXTENSIONS: [&str; 6] = ["tif", "tiff", "gtiff", "png", "asc", "mbtiles"];
+const MAX_ZOOM: u32 = 30;
+
+/// An input, and its zoom, column and row from the north if it is a web tile.
+pub type Input = (Origin, Option<[u32; 3]>);
+
+pub fn discover(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<()> {
+    let before = inputs.len();
+    if !path.metadata().at(path)?.is_dir() {
+        add_file(path, options, inputs).at(path)?;
+    } else if !add_tile_set(path, options, inputs)? {
+        add_directory(path, options, 0, inputs)?;
+    }
+    ensure!(
+        inputs.len() > before,
+        BadInput,
+        "{}: it holds no GeoTIFF, PNG, ASCII grid or tile",
+        path.display()
+    );
+    Ok(())
+}
+
+fn add_file(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<()> {
+    ensure!(path.is_file(), BadInput, "it is not a regular file");
+    let mut start = Vec::new();
+    File::open(path)?.take(16).read_to_end(&mut start)?;
+    let origin = match start[..] {
+        [] => return Err(error!(BadInput, "the file is empty")),
+        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Origin::GeoTiff(path.into()),
+        [0x89, b'P', b'N', b'G', ..] => Origin::Png(path.into()),
+        [0xff, 0xd8, 0xff, ..] => {
+            return Err(error!(BadInput, "it is a JPEG photograph, not a class raster"));
+        }
+        _ if start.starts_with(b"SQLite format 3") => return add_mbtiles(path, options, inputs),
+        _ if ascii::is_grid(path) => Origin::Ascii(path.into()),
+        _ => {
+            return Err(error!(
+                BadInput,
+                "its format is not recognised: it is not a GeoTIFF, PNG, ASCII grid or MBTiles file"
+            ));
+        }
+    };
+    inputs.push((origin, None));
+    Ok(())
+}
+
+/// The entries by name, without hidden ones, such as those that macOS adds to an archive.
+fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
+    let paths = fs::read_dir(directory).at(directory)?.map(|entry| entry.map(|entry| entry.path()));
+    let mut paths: Vec<PathBuf> = paths.collect::<Result<_, _>>().at(directory)?;
+    paths.retain(|path| {
+        path.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."))
+    });
+    paths.sort();
+    Ok(paths)
+}
+
+fn extension(path: &Path) -> String {
+    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
+}
+
+fn add_directory(
+    directory: &Path,
+    options: &LoadOptions,
+    depth: usize,
+    inputs: &mut Vec<Input>,
+) -> Result<()> {
+    ensure!(
+        depth < MAX_DEPTH,
+        BadInput,
+        "{}: directories are nested past the limit of {MAX_DEPTH}",
+        directory.display()
+    );
+    for path in entries(directory)? {
+        if path.is_dir() {
+            add_directory(&path, options, depth + 1, inputs)?;
+        } else if RASTER_EXTENSIONS.contains(&extension(&path).as_str())
+            || extension(&path) == "txt" && path.is_file() && ascii::is_grid(&path)
+        {
+            add_file(&path, options, inputs).at(&path)?;
+        }
+    }
+    Ok(())
+}
+
+/// Adds the tiles of a `z/x/y.png` tree, and tells whether the directory is one.
+fn add_tile_set(root: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<bool> {
+    let numbered = |directory: &Path, wants_directories: bool| -> Result<Vec<(u32, PathBuf)>> {
+        let number = |path: &Path| {
+            if wants_directories { path.file_name() } else { path.file_stem() }?
+                .to_str()?
+                .parse()
+                .ok()
+        };
+        let is_wanted = |path: &Path| {
+            if wants_directories {
+                path.is_dir()
+            } else {
+                ["png", "jpg", "jpeg", "webp"].contains(&extension(path).as_str())
+            }
+        };
+        Ok(entries(directory)?
+            .into_iter()
+            .filter_map(|path| Some((number(&path).filter(|_| is_wanted(&path))?, path)))
+            .collect())
+    };
+    let mut levels = Vec::new();
+    for (zoom, level) in numbered(root, true)?.into_iter().filter(|(zoom, _)| *zoom <= MAX_ZOOM) {
+        let cols = numbered(&level, true)?;
+        if cols.iter().any(|(_, col)| numbered(col, false).is_ok_and(|tiles| !tiles.is_empty())) {
+            levels.push((zoom, cols));
+        }
+    }
+    if levels.is_empty() {
+        return Ok(false);
+    }
+    let zoom = choose_zoom(levels.iter().map(|(zoom, _)| *zoom).collect(), options).at(root)?;
+    // gdal2tiles leaves this file beside tiles whose rows count from the south.
+    let described =
+        if root.join("tilemapresource.xml").is_file() { TileScheme::Tms } else { TileScheme::Xyz };
+    for (col, directory) in
+        levels.into_iter().filter(|(level, _)| *level == zoom).flat_map(|(_, cols)| cols)
+    {
+        for (row, path) in numbered(&directory, false)? {
+            ensure!(
+                extension(&path) == "png",
+                BadInput,
+                "{}: it is compressed like a photograph, so it is not a class raster",
+                path.display()
+            );
+            let address =
+                address([zoom, col, row], options.scheme.unwrap_or(described)).at(&path)?;
+            inputs.push((Origin::Png(path), Some(address)));
+        }
+    }
+    Ok(true)
+}
+
+#[cfg(feature = "mbtiles")]
+fn add_mbtiles(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<()> {
+    let file = std::sync::Arc::new(super::mbtiles::Mbtiles::new(path));
+    for tile in file.tiles(choose_zoom(file.zooms()?, options)?)? {
+        inputs.push((
+            Origin::Mbtiles(file.clone(), tile),
+            Some(address(tile, options.scheme.unwrap_or(TileScheme::Tms))?),
+        ));
+    }
+    file.close();
+    Ok(())
+}
+
+#[cfg(not(feature = "mbtiles"))]
+fn add_mbtiles(_: &Path, _: &LoadOptions, _: &mut Vec<Input>) -> Result<()> {
+    Err(error!(BadInput, "reading MBTiles needs the Cargo feature `mbtiles`"))
+}
+
+fn choose_zoom(mut zooms: Vec<u32>, options: &LoadOptions) -> Result<u32> {
+    zooms.sort_unstable();
+    let zoom = options
+        .zoom
+        .or(zooms.last().copied())
+        .ok_or_else(|| error!(BadInput, "it holds no tile"))?;
+    ensure!(zooms.contains(&zoom), BadInput, "it has no tiles at zoom {zoom}, only at {zooms:?}");
+    Ok(zoom)
+}
+
+fn address([zoom, col, row]: [u32; 3], scheme: TileScheme) -> Result<[u32; 3]> {
+    ensure!(
+        zoom <= MAX_ZOOM && (col | row) >> zoom == 0,
+        BadInput,
+        "there is no web tile {zoom}/{col}/{row}"
+    );
+    Ok([zoom, col, if scheme == TileScheme::Tms { (1 << zoom) - 1 - row } else { row }])
+}

@@ -1,0 +1,172 @@
+//! Opening a GeoTIFF: which image and bands to read, and where they lie.
+
+use std::collections::BTreeMap;
+use std::path::Path;
+
+use tiff_reader::{Ifd, OpenOptions, ParseBudgets, TiffFile};
+
+use super::image::{Image, malformed};
+use super::{NODATA_TAG, PIXEL_SCALE_TAG, TIE_POINTS_TAG};
+use crate::error::{AtPath, Result, ensure};
+use crate::formats::crs::geokeys::{self, GeoKeys};
+use crate::formats::raster::sidecar;
+use crate::formats::raster::tile::{Header, Placement};
+use crate::formats::text::parse_number;
+use crate::ingest::NumberKind;
+use crate::store::raster::Rgba;
+
+const SUBFILE_TYPE_TAG: u16 = 254;
+const OVERVIEW: u64 = 1;
+const MASK: u64 = 4;
+const EXTRA_SAMPLES_TAG: u16 = 338;
+const COLOR_MAP_TAG: u16 = 320;
+const TRANSFORM_TAG: u16 = 34264;
+
+pub struct GeoTiff {
+    pub(super) image: Image,
+    /// `None` if the first three bands are read as colours.
+    pub(super) band: Option<usize>,
+    pub(super) alpha: Option<usize>,
+    pub(super) mask: Option<Image>,
+    pub(super) nodata: Option<f64>,
+}
+
+impl GeoTiff {
+    pub fn open(path: &Path, band: Option<usize>) -> Result<(Self, Header)> {
+        let tiff = open_tiff(path)?;
+        let kind_of = |ifd: &Ifd| {
+            ifd.tag(SUBFILE_TYPE_TAG).and_then(|tag| tag.value.as_u64()).unwrap_or(0)
+                & (OVERVIEW | MASK)
+        };
+        let ifd = tiff
+            .ifds()
+            .iter()
+            .find(|ifd| kind_of(ifd) == 0)
+            .map_or_else(|| tiff.ifd(0).map_err(malformed), Ok)?;
+        let image = Image::new(path, &tiff, ifd)?;
+        let bands = image.bands;
+        ensure!(
+            band.unwrap_or(0) < bands,
+            BadInput,
+            "it has no band {}, only {bands}",
+            band.unwrap_or(0) + 1
+        );
+
+        let is_rgb = band.is_none()
+            && bands >= 3
+            && ifd.photometric_interpretation() == Some(2)
+            && image.kind == NumberKind::Unsigned(8);
+        let band = if is_rgb { None } else { band.or(Some(0)) };
+        let extras =
+            ifd.tag(EXTRA_SAMPLES_TAG).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
+        let has_alpha = matches!((bands, extras), (2 | 4, [1 | 2])) && image.bits <= 16;
+        let alpha = has_alpha.then(|| bands - 1).filter(|&alpha| Some(alpha) != band);
+        let mask_path = sidecar::with_suffix(path, ".msk");
+        let mask = match tiff.ifds().iter().find(|ifd| kind_of(ifd) == MASK) {
+            Some(mask) => Some(Image::new(path, &tiff, mask)?),
+            None if mask_path.is_file() => {
+                let external = open_tiff(&mask_path).at(&mask_path)?;
+                Some(
+                    Image::new(&mask_path, &external, external.ifd(0).map_err(malformed)?)
+                        .at(&mask_path)?,
+                )
+            }
+            None => None,
+        };
+        ensure!(
+            mask.as_ref().is_none_or(|mask| mask.extent == image.extent && mask.bits <= 8),
+            BadInput,
+            "its mask does not match its image"
+        );
+
+        let placement = sidecar::complete(path, band.unwrap_or(0), placement_of(ifd)?)?;
+        let nodata = placement.nodata;
+        let mut header = Header::new(
+            ifd.width().into(),
+            ifd.height().into(),
+            placement,
+            band.map(|_| image.kind),
+            palette_of(ifd),
+        )?;
+        let file = Self { image, band, alpha, mask, nodata };
+        header.parts = file.parts();
+        if bands > 1 + usize::from(has_alpha) {
+            let how = if is_rgb { "each colour is a class" } else { "the first is loaded" };
+            header.warning =
+                Some(format!("it has {bands} bands, and {how}; choose one with --band"));
+        }
+        Ok((file, header))
+    }
+}
+
+fn open_tiff(path: &Path) -> Result<TiffFile> {
+    let budgets = ParseBudgets {
+        max_tag_value_bytes: 128 << 20,
+        max_metadata_value_bytes: 384 << 20,
+        ..ParseBudgets::default()
+    };
+    let options = OpenOptions {
+        block_cache_bytes: 0,
+        block_cache_slots: 1,
+        parse_budgets: budgets,
+        ..OpenOptions::default()
+    };
+    TiffFile::open_with_options(path, options).map_err(malformed)
+}
+
+fn placement_of(ifd: &Ifd) -> Result<Placement> {
+    let doubles =
+        |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_f64_vec()).unwrap_or_default();
+    let text = |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_str()).unwrap_or_default();
+    let directory = ifd
+        .tag(geokeys::DIRECTORY_TAG)
+        .and_then(|tag| tag.value.as_u16_slice())
+        .unwrap_or_default();
+    let keys =
+        GeoKeys::from_tags(directory, &doubles(geokeys::DOUBLES_TAG), text(geokeys::TEXT_TAG));
+    let mut transform = match (
+        &doubles(PIXEL_SCALE_TAG)[..],
+        &doubles(TIE_POINTS_TAG)[..],
+        &doubles(TRANSFORM_TAG)[..],
+    ) {
+        // Like GDAL, take a negative scale for a north-up file from a careless writer.
+        (&[dx, dy, ..], &[col, row, _, x, y, ..], _) if dx != 0.0 && dy != 0.0 => {
+            Some([x - col * dx, dx, 0.0, y + row * dy.abs(), 0.0, -dy.abs()])
+        }
+        (_, _, &[dx, skew_x, _, x, skew_y, dy, _, y, ..]) => Some([x, dx, skew_x, y, skew_y, dy]),
+        (_, ties, _) => {
+            ensure!(
+                ties.len() <= 6,
+                BadInput,
+                "it is placed by control points, not on a grid; put it on one with gdalwarp"
+            );
+            None
+        }
+    };
+    if let Some([x, dx, skew_x, y, skew_y, dy]) =
+        transform.as_mut().filter(|_| keys.pixel_is_point())
+    {
+        *x -= (*dx + *skew_x) / 2.0;
+        *y -= (*skew_y + *dy) / 2.0;
+    }
+    Ok(Placement {
+        transform,
+        crs: keys.crs()?,
+        nodata: parse_number(text(NODATA_TAG).trim_matches([' ', '\0'])),
+    })
+}
+
+/// Without the black entries that only fill the table up.
+fn palette_of(ifd: &Ifd) -> BTreeMap<i64, Rgba> {
+    let map = ifd.tag(COLOR_MAP_TAG).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
+    // Some writers put 8-bit colours into the 16-bit table.
+    let shift = if map.iter().all(|&level| level < 256) { 0 } else { 8 };
+    let count = map.len() / 3;
+    let color = |index: usize| {
+        [0, 1, 2, 3]
+            .map(|part| if part == 3 { 255 } else { (map[part * count + index] >> shift) as u8 })
+    };
+    let used =
+        (0..count).rposition(|index| color(index) != [0, 0, 0, 255]).map_or(0, |last| last + 1);
+    (0..used).map(|index| (index as i64, color(index))).collect()
+}

@@ -1,0 +1,124 @@
+//! Dividing a GeoTIFF into parts, and handing the samples of one over.
+
+use super::GeoTiff;
+use super::codec::bits_of;
+use super::plane::Plane;
+use crate::cell::Window;
+use crate::error::Result;
+use crate::formats::raster::tile::Target;
+use crate::ingest::Raw;
+
+impl GeoTiff {
+    /// The size of a part: whole blocks, and enough of them that few bricks are shared with others.
+    fn part_size(&self) -> (u32, u32) {
+        let (width, height) = self.image.block;
+        let at_least = |size: u32, block: u32| size.div_ceil(block).saturating_mul(block);
+        match self.image.across() {
+            1 => (
+                width,
+                at_least(((8 << 20) / width).clamp(256, 1 << 16).next_power_of_two(), height),
+            ),
+            _ => (at_least(8192, width), at_least(1024, height)),
+        }
+    }
+
+    pub(super) fn parts(&self) -> u32 {
+        let ((width, height), extent) = (self.part_size(), self.image.extent);
+        extent.width.div_ceil(width).saturating_mul(extent.height.div_ceil(height))
+    }
+
+    /// `skips_blanks` tells that the file's nodata value holds, so blocks left out need no reading.
+    pub fn read(&self, part: u32, skips_blanks: bool, target: &mut Target<'_>) -> Result<()> {
+        let ((width, height), extent) = (self.part_size(), self.image.extent);
+        let across = extent.width.div_ceil(width);
+        let Some(part) = Window::new(part % across * width, part / across * height, width, height)
+            .intersect(extent)
+        else {
+            return Ok(());
+        };
+        let Some(band) = self.band else { return self.read_colors(part, target) };
+        match self.image.bits {
+            ..=8 => self.read_band::<u8>(part, band, skips_blanks, target),
+            9..=16 => self.read_band::<u16>(part, band, skips_blanks, target),
+            17..=32 => self.read_band::<u32>(part, band, skips_blanks, target),
+            _ => self.read_band::<u64>(part, band, skips_blanks, target),
+        }
+    }
+
+    /// The wanted windows of a part, in the order in which to read them.
+    fn windows(&self, part: Window, sample_bytes: usize, target: &Target<'_>) -> Vec<Window> {
+        let (width, height) = self.image.block;
+        let mut windows: Vec<Window> = if self.image.across() == 1 {
+            target.bands(part.row..part.bottom(), sample_bytes).collect()
+        } else {
+            // A tile that holds whole bricks is cut while it is still in the cache.
+            let is_aligned = !target.is_flipped
+                && (target.area.col | target.area.row | width | height).is_multiple_of(64);
+            let side: u32 = if is_aligned { 256 } else { 1024 };
+            part.pieces(side.next_multiple_of(width), side.next_multiple_of(height)).collect()
+        };
+        windows.retain(|&window| target.wants(window));
+        windows
+    }
+
+    fn read_band<T: Raw>(
+        &self,
+        part: Window,
+        band: usize,
+        skips_blanks: bool,
+        target: &mut Target<'_>,
+    ) -> Result<()> {
+        let mut plane = Plane::new(
+            &self.image,
+            band,
+            self.nodata.map_or(0, |nodata| bits_of(nodata, self.image.kind)),
+        );
+        let mut mask_plane = self.mask.as_ref().map(|mask| Plane::new(mask, 0, 0));
+        let mut alpha_plane = self.alpha.map(|alpha| Plane::new(&self.image, alpha, 0));
+        let (mut samples, mut alphas, mut mask) = (Vec::<T>::new(), Vec::<T>::new(), Vec::new());
+        for window in self.windows(part, size_of::<T>(), target) {
+            if skips_blanks && self.nodata.is_some() && plane.is_blank(window) {
+                continue;
+            }
+            plane.read(window, &mut samples)?;
+            if let Some(plane) = &mut mask_plane {
+                plane.read(window, &mut mask)?;
+            } else if let Some(plane) = &mut alpha_plane {
+                plane.read(window, &mut alphas)?;
+                mask = alphas.iter().map(|&alpha| u8::from(alpha != T::zeroed())).collect();
+            }
+            target.put(
+                window,
+                &mut samples,
+                Some(&mut mask[..]).filter(|mask| !mask.is_empty()),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn read_colors(&self, part: Window, target: &mut Target<'_>) -> Result<()> {
+        let blank = self.nodata.unwrap_or(0.0) as u64;
+        let mut planes: Vec<_> =
+            (0..3).map(|band| (Plane::new(&self.image, band, blank), Vec::<u8>::new())).collect();
+        let opacity = self
+            .mask
+            .as_ref()
+            .map(|mask| (mask, 0))
+            .or(self.alpha.map(|alpha| (&self.image, alpha)));
+        planes.extend(opacity.map(|(image, band)| (Plane::new(image, band, 0), Vec::new())));
+        for window in self.windows(part, 4, target) {
+            planes.iter_mut().try_for_each(|(plane, samples)| plane.read(window, samples))?;
+            let colors = (0..window.pixels() as usize).map(|at| {
+                let [red, green, blue] = [0, 1, 2].map(|band| planes[band].1[at]);
+                let alpha = planes.get(3).map_or(255, |(_, alphas)| {
+                    if self.mask.is_some() && alphas[at] > 0 { 255 } else { alphas[at] }
+                });
+                let is_nodata = alpha == 0
+                    || [red, green, blue].iter().all(|&level| self.nodata == Some(level.into()));
+                if is_nodata { 0 } else { u32::from_be_bytes([alpha, red, green, blue]) }
+            });
+            target.put(window, &mut colors.collect::<Vec<u32>>(), None)?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,17 @@
+//! GeoTIFF, PNG, Esri ASCII grids and web tile sets, in and out.
+
+mod ascii;
+mod classes;
+mod discover;
+mod export;
+mod geotiff;
+#[cfg(feature = "mbtiles")]
+mod mbtiles;
+mod mosaic;
+mod png;
+mod render;
+mod sidecar;
+mod tile;
+
+pub use mosaic::{LoadOptions, LoadReport, Mosaic, TileScheme};
+pub use render::RenderOptions;

@@ -1,0 +1,183 @@
+//! Decoding a mosaic's inputs in parallel into an import.
+
+use std::collections::VecDeque;
+use std::fs::File;
+use std::io::BufReader;
+use std::sync::{Arc, Mutex};
+
+use super::{LoadReport, Mosaic, Tile};
+use crate::api::{Import, Layer, LayerSpec, Transaction};
+use crate::cell::Window;
+use crate::control::lock;
+use crate::error::{Result, ensure};
+use crate::formats::raster::classes::{Classes, Colors};
+use crate::formats::raster::geotiff::GeoTiff;
+use crate::formats::raster::tile::{Origin, Target};
+use crate::formats::raster::{ascii, png};
+use crate::ingest::{Cutter, Staged};
+use crate::store::raster::RasterInfo;
+
+/// GeoTIFFs stay open for their later parts, this many at most.
+const OPEN_FILES: usize = 4;
+
+impl Transaction<'_> {
+    /// Loads a mosaic as a new layer, streamed and on all threads. [`Mosaic`] has an example.
+    pub fn load(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
+        self.draft.check_free(name)?;
+        let (layer, staged) = mosaic.decode(self.import(mosaic.spec())?, (0, 0))?;
+        self.insert(name, &layer)?;
+        Ok(mosaic.report(&staged))
+    }
+
+    /// Lays the valid pixels of a mosaic over a layer, writing only the pages that they touch.
+    /// It must share the layer's pixel lattice and lie within its extent.
+    pub fn load_update(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
+        let grid = self.store().layer(name)?.grid().clone();
+        let misfit = |error: crate::Error, tile: &Tile| {
+            error.within(format_args!("{} does not fit the layer {name:?}", tile.origin))
+        };
+        for tile in &mosaic.tiles {
+            grid.place_of(&mosaic.grid.part(
+                tile.offset,
+                tile.size.0.into(),
+                tile.size.1.into(),
+            )?)
+            .map_err(|error| misfit(error, tile))?;
+        }
+        let place = grid.place_of(&mosaic.grid).map_err(|error| misfit(error, &mosaic.tiles[0]))?;
+        let import = self.import(LayerSpec(RasterInfo { grid, ..mosaic.spec().0 }))?;
+        let (layer, staged) = mosaic.decode(import, (place.col, place.row))?;
+        self.update(name, &layer)?;
+        Ok(mosaic.report(&staged))
+    }
+}
+
+struct Decoding<'a> {
+    mosaic: &'a Mosaic,
+    import: &'a Import,
+    colors: Option<&'a Colors>,
+    open: Mutex<VecDeque<(usize, Arc<GeoTiff>)>>,
+}
+
+impl Mosaic {
+    pub(super) fn spec(&self) -> LayerSpec {
+        LayerSpec(self.info(self.goes_by_color()))
+    }
+
+    /// Fills an import in whose grid the mosaic starts at `corner`.
+    pub(super) fn decode(
+        &self,
+        mut import: Import,
+        corner: (u32, u32),
+    ) -> Result<(Layer, Arc<Staged>)> {
+        let colors = self.goes_by_color().then(Colors::default);
+        ensure!(
+            colors.is_none() || self.options.breaks.is_none(),
+            InvalidArgument,
+            "{}: breaks need numbers, and it has colours; choose a band",
+            self.tiles[0].origin
+        );
+        let mut total = 0;
+        let ends: Vec<usize> = self
+            .tiles
+            .iter()
+            .map(|tile| {
+                total += tile.parts as usize;
+                total
+            })
+            .collect();
+        let decoding = Decoding {
+            mosaic: self,
+            import: &import,
+            colors: colors.as_ref(),
+            open: Mutex::default(),
+        };
+        let decode = |task: usize| {
+            let number = ends.partition_point(|&end| end <= task);
+            let tile = &self.tiles[number];
+            let area = Window::new(
+                corner.0 + tile.offset.0 as u32,
+                corner.1 + tile.offset.1 as u32,
+                tile.size.0,
+                tile.size.1,
+            );
+            decoding
+                .part(number, tile.parts - (ends[number] - task) as u32, area)
+                .map_err(|error| error.within(&tile.origin))
+        };
+        import.control.in_order(total, decode, Ok)?;
+        if let Some(colors) = colors {
+            import.info.palette = colors.into_palette();
+        }
+        import.finish_staged()
+    }
+
+    fn report(&self, staged: &Staged) -> LoadReport {
+        LoadReport {
+            inputs: self.tiles.len(),
+            conflicts: staged.conflicts(),
+            warnings: self.warnings.clone(),
+        }
+    }
+}
+
+impl Decoding<'_> {
+    fn part(&self, number: usize, part: u32, area: Window) -> Result<()> {
+        let (tile, options, stage) =
+            (&self.mosaic.tiles[number], &self.mosaic.options, &self.import.stage);
+        if !stage.wants(area) {
+            return Ok(());
+        }
+        let band = options.band.map(|band| usize::from(band) - 1);
+        let classes = Classes {
+            look: &tile.look,
+            nodata: options.nodata,
+            breaks: options.breaks.as_ref(),
+            colors: self.colors,
+        };
+        let locate = |col: u32, row: u32| {
+            (
+                i64::from(col - area.col),
+                i64::from(if tile.is_flipped { area.bottom() - 1 - row } else { row - area.row }),
+            )
+        };
+        let cutter = Cutter::new(stage, number as u32, &classes, &locate);
+        let mut target = Target {
+            cutter,
+            area,
+            is_flipped: tile.is_flipped,
+            wants: &|window| stage.wants(window),
+        };
+        match &tile.origin {
+            Origin::GeoTiff(path) => {
+                let mut open = lock(&self.open);
+                let known =
+                    open.iter().find(|(known, _)| *known == number).map(|(_, file)| file.clone());
+                let file = match known {
+                    Some(file) => file,
+                    None => {
+                        let (file, header) = GeoTiff::open(path, band)?;
+                        ensure!(
+                            (header.grid.width(), header.grid.height(), header.parts)
+                                == (area.width, area.height, tile.parts),
+                            BadInput,
+                            "it changed while it was being loaded"
+                        );
+                        open.truncate(OPEN_FILES - 1);
+                        open.push_front((number, Arc::new(file)));
+                        open[0].1.clone()
+                    }
+                };
+                drop(open);
+                file.read(part, options.nodata.is_none(), &mut target)?;
+            }
+            Origin::Png(path) => png::read(BufReader::new(File::open(path)?), band, &mut target)?,
+            Origin::Ascii(path) => ascii::read(path, &mut target)?,
+            #[cfg(feature = "mbtiles")]
+            Origin::Mbtiles(file, address) => {
+                png::read(std::io::Cursor::new(file.image(*address)?), band, &mut target)?
+            }
+        }
+        target.cutter.flush()
+    }
+}

@@ -1,0 +1,269 @@
+//! Many raster inputs as one: placing them on a common grid before any is decoded.
+
+mod load;
+mod options;
+
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+use std::sync::Arc;
+use std::{collections::BTreeMap, f64::consts::PI, fmt};
+
+pub use options::{LoadOptions, LoadReport, TileScheme};
+
+use super::discover::discover;
+use super::geotiff::GeoTiff;
+use super::tile::{Header, Look, Origin, Placement};
+use super::{ascii, png, sidecar};
+use crate::control::Control;
+use crate::error::{Result, ensure, error};
+use crate::grid::{Crs, Ellipsoid, Grid};
+use crate::ingest::Reading;
+use crate::store::raster::RasterInfo;
+use crate::tree::SampleType;
+
+const HEADERS_A_TASK: usize = 64;
+const MAX_WARNINGS: usize = 10;
+
+/// Raster files, directories of them and web tile sets, placed on one grid and ready to load.
+///
+/// Opening reads only the headers, and refuses by name an input with another CRS, pixel size or
+/// lattice. Gaps are nodata. Where inputs overlap the later valid pixel wins; within a directory,
+/// the order is that of the names.
+///
+/// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// # let (west, east) = (path.with_file_name("west.tif"), path.with_file_name("east.png"));
+/// # let mut writer = quadrel::Writer::open(&path)?;
+/// # let cover = writer.store().layer("cover")?;
+/// # cover.crop(quadrel::Window::new(0, 0, 5, 8))?.export(&west)?;
+/// # cover.crop(quadrel::Window::new(3, 0, 5, 8))?.export(&east)?;
+/// use quadrel::Mosaic;
+///
+/// let mut tx = writer.begin();
+/// let report = tx.load("joined", &Mosaic::open([&west, &east])?)?;
+/// assert_eq!((report.inputs, report.conflicts), (2, 0));
+/// tx.load_update("joined", &Mosaic::open([&west])?)?;
+/// tx.commit()?;
+/// # assert_eq!(writer.store().layer("joined")?.stats()?, cover.stats()?);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+pub struct Mosaic {
+    tiles: Vec<Tile>,
+    grid: Grid,
+    options: LoadOptions,
+    warnings: Vec<String>,
+}
+
+/// Kept small, since there may be millions.
+struct Tile {
+    origin: Origin,
+    look: Arc<Look>,
+    /// Where its top-left pixel lies in the mosaic.
+    offset: (i64, i64),
+    size: (u32, u32),
+    parts: u32,
+    is_flipped: bool,
+}
+
+impl Mosaic {
+    /// Opens the inputs as they describe themselves.
+    pub fn open(paths: impl IntoIterator<Item: AsRef<Path>>) -> Result<Self> {
+        Self::open_with(paths, LoadOptions::new(), &Control::new())
+    }
+
+    /// Opens the inputs with a choice of band, nodata value, breaks, zoom and extent.
+    pub fn open_with(
+        paths: impl IntoIterator<Item: AsRef<Path>>,
+        options: LoadOptions,
+        control: &Control,
+    ) -> Result<Self> {
+        ensure!(options.band != Some(0), InvalidArgument, "bands are counted from 1");
+        let mut inputs = Vec::new();
+        paths.into_iter().try_for_each(|path| discover(path.as_ref(), &options, &mut inputs))?;
+        let web = inputs
+            .iter()
+            .any(|(_, address)| address.is_some())
+            .then(|| Crs::from_epsg(3857))
+            .transpose()?;
+        let headers = |task: usize| -> Result<Vec<Header>> {
+            let inputs = inputs[task * HEADERS_A_TASK..].iter().take(HEADERS_A_TASK);
+            inputs
+                .map(|(origin, address)| {
+                    header(origin, address.zip(web.as_ref()), &options)
+                        .map_err(|error| error.within(origin))
+                })
+                .collect()
+        };
+        let (mut tiles, mut warnings, mut lattice) =
+            (Vec::<Tile>::with_capacity(inputs.len()), Vec::new(), None);
+        control.in_order(inputs.len().div_ceil(HEADERS_A_TASK), headers, |headers| {
+            for Header { grid, is_flipped, look, parts, warning } in headers {
+                let (origin, first) = (&inputs[tiles.len()].0, &inputs[0].0);
+                ensure!(
+                    grid.transform().is_some() || inputs.len() == 1,
+                    BadInput,
+                    "{origin}: it has no georeferencing, so it has no place in a mosaic; give it a world file"
+                );
+                let offset = lattice.get_or_insert_with(|| grid.clone()).offset_of(&grid);
+                let offset = offset.map_err(|error| error.within(format_args!("{origin} does not fit {first}")))?;
+                let known = tiles.iter().rev().take(16).find(|tile| *tile.look == look);
+                let look = known.map_or_else(|| Arc::new(look), |tile| tile.look.clone());
+                warnings.extend(warning.filter(|_| warnings.len() < MAX_WARNINGS && options.band.is_none()).map(|warning| format!("{origin}: {warning}")));
+                tiles.push(Tile { origin: origin.clone(), look, offset, size: (grid.width(), grid.height()), parts, is_flipped });
+            }
+            Ok(())
+        })?;
+        let lattice = lattice.ok_or_else(|| error!(InvalidArgument, "no input was given"))?;
+        let grid = cover(&lattice, &mut tiles, options.extent)?;
+        Ok(Self { tiles, grid, options, warnings })
+    }
+
+    /// The grid that covers all inputs, and the extent if one was asked for.
+    pub fn grid(&self) -> &Grid {
+        &self.grid
+    }
+
+    /// Whether the inputs agree only on colours. Optimisers give each PNG tile its own palette.
+    fn goes_by_color(&self) -> bool {
+        let mut colors = BTreeMap::new();
+        let is_picture =
+            |tile: &Tile| !matches!(tile.origin, Origin::GeoTiff(_) | Origin::Ascii(_));
+        let mut pictures = self
+            .tiles
+            .chunk_by(|a, b| Arc::ptr_eq(&a.look, &b.look))
+            .map(|same| &same[0])
+            .filter(|tile| is_picture(tile));
+        self.tiles.iter().any(|tile| tile.look.kind.is_none())
+            || self.tiles.iter().all(is_picture)
+                && self.tiles.iter().any(|tile| {
+                    tile.look.palette.is_empty() != self.tiles[0].look.palette.is_empty()
+                })
+            || pictures.any(|tile| {
+                tile.look
+                    .palette
+                    .iter()
+                    .any(|(&index, color)| *colors.entry(index).or_insert(color) != color)
+            })
+    }
+
+    /// The layer's type, nodata value and palette, before any pixel is seen.
+    fn info(&self, by_color: bool) -> RasterInfo {
+        let grid = self.grid.clone();
+        if let Some(breaks) = self.options.breaks.as_ref().filter(|_| !by_color) {
+            return RasterInfo::new(grid, breaks.sample_type());
+        }
+        let types = self.tiles.iter().filter_map(|tile| Some(tile.look.kind?.sample_type()));
+        let (low, high) =
+            types.fold((0, 0), |(low, high), kind| (kind.min().min(low), kind.max().max(high)));
+        let sample_type = if by_color {
+            SampleType::U32
+        } else {
+            SampleType::holding(low, high).unwrap_or(SampleType::I32)
+        };
+        // A value that is nodata in only some inputs may be a class in the others.
+        let first = &self.tiles[0].look;
+        let shared = first.nodata.filter(|_| {
+            !by_color && self.tiles.iter().all(|tile| tile.look.nodata == first.nodata)
+        });
+        let nodata =
+            Reading::kept_nodata(self.options.nodata.or(shared.map(f64::from_bits)), sample_type);
+        let longest = self
+            .tiles
+            .iter()
+            .map(|tile| &tile.look.palette)
+            .rev()
+            .max_by_key(|palette| palette.len());
+        RasterInfo {
+            nodata,
+            palette: longest.filter(|_| !by_color).cloned().unwrap_or_default(),
+            ..RasterInfo::new(grid, sample_type)
+        }
+    }
+}
+
+fn header(origin: &Origin, web: Option<([u32; 3], &Crs)>, options: &LoadOptions) -> Result<Header> {
+    let band = options.band.map(|band| usize::from(band) - 1);
+    let place = |path: &Path, (width, height): (u32, u32), nodata: Option<f64>| {
+        let Some(([zoom, col, row], crs)) = web else {
+            return sidecar::complete(
+                path,
+                band.unwrap_or(0),
+                Placement { nodata, ..Placement::default() },
+            );
+        };
+        let half = PI * Ellipsoid::WGS84.radius;
+        let side = 2.0 * half / f64::from(1 << zoom);
+        let transform = [
+            f64::from(col) * side - half,
+            side / f64::from(width),
+            0.0,
+            half - f64::from(row) * side,
+            0.0,
+            -side / f64::from(height),
+        ];
+        Ok(Placement { transform: Some(transform), crs: Some(crs.clone()), nodata })
+    };
+    match origin {
+        Origin::GeoTiff(path) => Ok(GeoTiff::open(path, band)?.1),
+        Origin::Png(path) => {
+            png::header(BufReader::with_capacity(2048, File::open(path)?), band, |size, nodata| {
+                place(path, size, nodata)
+            })
+        }
+        Origin::Ascii(path) => {
+            ensure!(band.unwrap_or(0) == 0, BadInput, "an ASCII grid has only one band");
+            ascii::header(path)
+        }
+        #[cfg(feature = "mbtiles")]
+        Origin::Mbtiles(file, address) => {
+            let image = file.image(*address)?;
+            ensure!(
+                image.starts_with(b"\x89PNG"),
+                BadInput,
+                "it is not a PNG, so it is not a class raster"
+            );
+            png::header(std::io::Cursor::new(image), band, |size, nodata| {
+                place(&file.path, size, nodata)
+            })
+        }
+    }
+}
+
+/// The smallest grid on the lattice that covers the tiles and `extent`. Moves the tiles onto it.
+fn cover(lattice: &Grid, tiles: &mut [Tile], extent: Option<[f64; 4]>) -> Result<Grid> {
+    let mut boxes: Vec<[i64; 4]> = Vec::new();
+    if let Some(bbox @ [west, south, east, north]) = extent {
+        ensure!(
+            bbox.iter().all(|side| side.is_finite())
+                && west < east
+                && south < north
+                && lattice.transform().is_some(),
+            InvalidArgument,
+            "an extent is WEST,SOUTH,EAST,NORTH in the CRS of georeferenced inputs"
+        );
+        let outward = |at: f64, sign: f64| {
+            (sign * (sign * at - crate::grid::SNAP).ceil()).clamp(-1e15, 1e15) as i64
+        };
+        boxes.push([
+            outward(lattice.col_of(west), -1.0),
+            outward(lattice.row_of(north), -1.0),
+            outward(lattice.col_of(east), 1.0),
+            outward(lattice.row_of(south), 1.0),
+        ]);
+    }
+    let corners = |&Tile { offset: (col, row), size, .. }: &Tile| {
+        [col, row, col + i64::from(size.0), row + i64::from(size.1)]
+    };
+    let all = tiles.iter().map(corners).chain(boxes);
+    let [left, top, right, bottom] =
+        all.fold([0; 4], |a, b| [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])]);
+    tiles.iter_mut().for_each(|tile| tile.offset = (tile.offset.0 - left, tile.offset.1 - top));
+    lattice.part((left, top), (right - left) as u64, (bottom - top) as u64)
+}
+
+impl fmt::Debug for Mosaic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Mosaic({} inputs, {})", self.tiles.len(), self.grid)
+    }
+}

@@ -1,0 +1,109 @@
+//! The files beside a raster: GDAL's `.aux.xml`, world files and `.prj`.
+
+use std::io::Write;
+use std::path::{Path, PathBuf};
+
+use super::tile::Placement;
+use crate::error::{AtPath, Result, error};
+use crate::formats::output::write_file;
+use crate::formats::text::{parse_number, read_small};
+use crate::formats::{read_prj, sibling};
+use crate::grid::{Crs, Grid};
+
+/// Completes what a file says of itself in GDAL's order: `.aux.xml` first, the file, then the rest.
+pub fn complete(path: &Path, band: usize, own: Placement) -> Result<Placement> {
+    let auxiliary = auxiliary_path(path);
+    let mut placement = if auxiliary.is_file() {
+        read_auxiliary(&auxiliary, band).at(&auxiliary)?.or(own)
+    } else {
+        own
+    };
+    if placement.transform.is_none() {
+        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let ends = extension.chars().next().zip(extension.chars().last());
+        let short = ends.map_or(String::new(), |(first, last)| format!("{first}{last}w"));
+        if let Some(world) = [short, extension + "w", "wld".into()]
+            .iter()
+            .find_map(|extension| sibling(path, extension))
+        {
+            placement.transform = Some(read_world_file(&world).at(&world)?);
+        }
+    }
+    if placement.crs.is_none() {
+        placement.crs = read_prj(path)?;
+    }
+    Ok(placement)
+}
+
+/// A file's name with more after it.
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
+fn auxiliary_path(path: &Path) -> PathBuf {
+    with_suffix(path, ".aux.xml")
+}
+
+fn read_auxiliary(path: &Path, band: usize) -> Result<Placement> {
+    let text = read_small(path)?;
+    let document = roxmltree::Document::parse(&text).map_err(|why| error!(BadInput, "{why}"))?;
+    let root = document.root_element();
+    let text_of = |parent: roxmltree::Node<'_, '_>, name: &str| {
+        let text = parent.children().find(|node| node.has_tag_name(name))?.text()?.trim();
+        (!text.is_empty()).then(|| text.to_owned())
+    };
+    let transform =
+        text_of(root, "GeoTransform").map(|text| six_numbers(text.split(','))).transpose()?;
+    let crs = text_of(root, "SRS").map(|text| Crs::from_wkt(&text)).transpose()?;
+    let band = root.children().find(|node| {
+        node.has_tag_name("PAMRasterBand")
+            && node.attribute("band") == Some(&(band + 1).to_string())
+    });
+    Ok(Placement {
+        transform,
+        crs,
+        nodata: band.and_then(|band| parse_number(&text_of(band, "NoDataValue")?)),
+    })
+}
+
+fn read_world_file(path: &Path) -> Result<[f64; 6]> {
+    let [dx, skew_y, skew_x, dy, x, y] = six_numbers(read_small(path)?.split_whitespace().take(6))?;
+    // A world file places the centre of the first pixel.
+    Ok([x - (dx + skew_x) / 2.0, dx, skew_x, y - (skew_y + dy) / 2.0, skew_y, dy])
+}
+
+fn six_numbers<'a>(words: impl Iterator<Item = &'a str>) -> Result<[f64; 6]> {
+    let numbers: Option<Vec<f64>> = words.map(|word| parse_number(word.trim())).collect();
+    numbers
+        .and_then(|numbers| numbers.try_into().ok())
+        .ok_or_else(|| error!(BadInput, "a transform of six numbers is expected"))
+}
+
+/// Writes a sidecar, or removes one that an earlier file of this name left and that would mislead.
+pub fn replace(path: &Path, text: Option<String>) -> Result<()> {
+    match text {
+        Some(text) => write_file(path, |out| Ok(out.write_all(text.as_bytes())?)),
+        None if path.is_file() => std::fs::remove_file(path).at(path),
+        None => Ok(()),
+    }
+}
+
+pub fn remove_auxiliary(path: &Path) -> Result<()> {
+    replace(&auxiliary_path(path), None)
+}
+
+/// Places a picture with a world file, and with an `.aux.xml`, where GDAL looks for its CRS.
+pub fn write_for_png(path: &Path, grid: &Grid) -> Result<()> {
+    let world = grid.transform().map(|[x, dx, _, y, _, dy]| {
+        format!("{dx}\n0\n0\n{dy}\n{}\n{}\n", x + dx / 2.0, y + dy / 2.0)
+    });
+    replace(&path.with_extension("pgw"), world)?;
+    let auxiliary = grid.transform().map(|transform| {
+        let wkt = grid.crs().and_then(Crs::wkt).unwrap_or_default().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
+        let transform = transform.map(|number| number.to_string()).join(", ");
+        format!("<PAMDataset>\n  <SRS>{wkt}</SRS>\n  <GeoTransform>{transform}</GeoTransform>\n</PAMDataset>\n")
+    });
+    replace(&auxiliary_path(path), auxiliary)
+}

@@ -1,0 +1,146 @@
+//! A coordinate reference system as the engine keeps it. Parsing one is a job for `formats`.
+
+use std::{f64::consts::TAU, fmt, sync::Arc};
+
+/// A coordinate reference system.
+///
+/// ```
+/// assert_eq!(quadrel::Crs::wgs84().epsg(), Some(4326));
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Crs(pub(crate) Arc<Definition>);
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Definition {
+    pub name: String,
+    pub epsg: Option<u32>,
+    pub surface: Surface,
+    /// The parameters in one spelling, so that systems from different file formats compare.
+    pub signature: String,
+    /// Well-known text; empty if none could be made.
+    pub wkt: String,
+    /// The GeoTIFF keys as they were read, for an exact export; empty from other sources.
+    pub geo_keys: Vec<u8>,
+}
+
+/// What lengths and areas are measured on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Surface {
+    Plane { metres_per_unit: f64 },
+    LonLat { ellipsoid: Ellipsoid, degrees_per_unit: f64 },
+    WebMercator,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Ellipsoid {
+    pub radius: f64,
+    pub flattening: f64,
+}
+
+impl Ellipsoid {
+    pub const WGS84: Self = Self { radius: 6_378_137.0, flattening: 1.0 / 298.257_223_563 };
+
+    pub fn eccentricity_squared(self) -> f64 {
+        self.flattening * (2.0 - self.flattening)
+    }
+}
+
+impl Surface {
+    pub fn ellipsoid(self) -> Option<Ellipsoid> {
+        match self {
+            Self::Plane { .. } => None,
+            Self::LonLat { ellipsoid, .. } => Some(ellipsoid),
+            Self::WebMercator => Some(Ellipsoid::WGS84),
+        }
+    }
+
+    /// The width of the world in CRS units, unless it is a plane.
+    pub fn full_turn(self) -> Option<f64> {
+        match self {
+            Self::Plane { .. } => None,
+            Self::LonLat { degrees_per_unit, .. } => Some(360.0 / degrees_per_unit),
+            Self::WebMercator => Some(TAU * Ellipsoid::WGS84.radius),
+        }
+    }
+
+    /// Longitude and latitude of a world position, on the curved surfaces.
+    pub fn radians(self, x: f64, y: f64) -> (f64, f64) {
+        match self {
+            Self::Plane { .. } => (x, y),
+            Self::LonLat { degrees_per_unit: unit, .. } => {
+                ((x * unit).to_radians(), (y * unit).clamp(-90.0, 90.0).to_radians())
+            }
+            Self::WebMercator => {
+                let radius = Ellipsoid::WGS84.radius;
+                (x / radius, (y / radius).sinh().atan())
+            }
+        }
+    }
+
+    pub fn is_valid(self) -> bool {
+        let positive = |n: f64| n.is_finite() && n > 0.0;
+        match self {
+            Self::Plane { metres_per_unit } => positive(metres_per_unit),
+            Self::LonLat { ellipsoid, degrees_per_unit } => {
+                positive(ellipsoid.radius)
+                    && (0.0..0.5).contains(&ellipsoid.flattening)
+                    && positive(degrees_per_unit)
+            }
+            Self::WebMercator => true,
+        }
+    }
+}
+
+impl Crs {
+    /// Longitude and latitude on WGS 84, EPSG:4326.
+    pub fn wgs84() -> Self {
+        let wkt = r#"GEOGCS["WGS 84",DATUM["WGS_1984",SPHEROID["WGS 84",6378137,298.257223563]],PRIMEM["Greenwich",0],UNIT["degree",0.0174532925199433],AUTHORITY["EPSG","4326"]]"#;
+        Self(Arc::new(Definition {
+            name: "WGS 84".into(),
+            epsg: Some(4326),
+            surface: Surface::LonLat { ellipsoid: Ellipsoid::WGS84, degrees_per_unit: 1.0 },
+            signature: "+proj=longlat +a=6378137 +rf=298.257224".into(),
+            wkt: wkt.into(),
+            geo_keys: Vec::new(),
+        }))
+    }
+
+    /// The EPSG code, if the system has one.
+    pub fn epsg(&self) -> Option<u32> {
+        self.0.epsg
+    }
+
+    /// The system as well-known text, if that is known.
+    pub fn wkt(&self) -> Option<&str> {
+        Some(self.0.wkt.as_str()).filter(|wkt| !wkt.is_empty())
+    }
+
+    /// Whether coordinates are longitude and latitude.
+    pub fn is_geographic(&self) -> bool {
+        matches!(self.surface(), Surface::LonLat { .. })
+    }
+
+    pub(crate) fn surface(&self) -> Surface {
+        self.0.surface
+    }
+
+    /// Whether coordinates mean the same in both, however each was spelled.
+    pub(crate) fn agree(a: Option<&Self>, b: Option<&Self>) -> bool {
+        match (a, b) {
+            (Some(a), Some(b)) => match (a.epsg(), b.epsg()) {
+                (Some(a), Some(b)) => a == b,
+                _ => a.0.signature == b.0.signature,
+            },
+            (a, b) => a.is_none() && b.is_none(),
+        }
+    }
+}
+
+impl fmt::Display for Crs {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.epsg() {
+            Some(code) => write!(f, "EPSG:{code} ({})", self.0.name),
+            None => write!(f, "{} ({})", self.0.name, self.0.signature),
+        }
+    }
+}

@@ -1,0 +1,324 @@
+//! Where pixels lie on the ground and how large they are. Nothing here knows of trees.
+
+mod crs;
+mod metric;
+
+use std::fmt;
+
+pub use crs::Crs;
+pub(crate) use crs::{Definition, Ellipsoid, Surface};
+pub(crate) use metric::{Band, Metric, Parallel, to_float};
+
+use crate::cell::{Cell, MAX_SIDE, Side, Window};
+use crate::error::{Result, ensure, error};
+
+/// Origins this close to a lattice point, in pixels, count as lying on it.
+pub(crate) const SNAP: f64 = 1e-3;
+
+/// The size of a raster and its place on the ground.
+///
+/// A grid without georeferencing has its pixel coordinates as world coordinates, as in GDAL.
+///
+/// ```
+/// let grid = quadrel::Grid::new(3600, 1800)?.placed(-180.0, 90.0, 0.1, 0.1)?;
+/// // A point on an edge belongs to the pixel east and south of it.
+/// assert_eq!(grid.pixel_at(-179.7, 89.9)?, Some((3, 1)));
+/// assert_eq!(grid.pixel_at(0.0, 91.0)?, None);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Grid {
+    width: u32,
+    height: u32,
+    origin: (f64, f64),
+    /// World units per column and per row. The second is negative once the grid is placed.
+    step: (f64, f64),
+    crs: Option<Crs>,
+}
+
+impl Grid {
+    /// A grid without georeferencing. Each side is from 1 to 2^31 pixels.
+    pub fn new(width: u32, height: u32) -> Result<Self> {
+        Self::sized(width.into(), height.into())
+    }
+
+    pub(crate) fn sized(width: u64, height: u64) -> Result<Self> {
+        let allowed = 1..=u64::from(MAX_SIDE);
+        ensure!(
+            allowed.contains(&width) && allowed.contains(&height),
+            InvalidArgument,
+            "a size of {width}x{height} is past the limit: each side is from 1 to {MAX_SIDE} pixels"
+        );
+        let (width, height) = (width as u32, height as u32);
+        Ok(Self { width, height, origin: (0.0, 0.0), step: (1.0, 1.0), crs: None })
+    }
+
+    /// Places the top-left corner at `west` and `north`, with pixels of a positive size.
+    pub fn placed(
+        self,
+        west: f64,
+        north: f64,
+        pixel_width: f64,
+        pixel_height: f64,
+    ) -> Result<Self> {
+        let grid = Self { origin: (west, north), step: (pixel_width, -pixel_height), ..self };
+        ensure!(
+            pixel_width > 0.0 && pixel_height > 0.0 && grid.bounds().iter().all(|b| b.is_finite()),
+            InvalidArgument,
+            "pixels of {pixel_width} x {pixel_height} from {west}, {north} make no grid: the \
+             numbers must be finite and the sizes positive"
+        );
+        Ok(grid)
+    }
+
+    /// Sets or removes the coordinate reference system.
+    #[must_use]
+    pub fn with_crs(self, crs: Option<Crs>) -> Self {
+        Self { crs, ..self }
+    }
+
+    /// The number of columns.
+    pub fn width(&self) -> u32 {
+        self.width
+    }
+
+    /// The number of rows.
+    pub fn height(&self) -> u32 {
+        self.height
+    }
+
+    /// The window of all pixels.
+    #[inline]
+    pub fn extent(&self) -> Window {
+        Window::new(0, 0, self.width, self.height)
+    }
+
+    /// The coordinate reference system, if one is known.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.as_ref()
+    }
+
+    /// The affine transform in GDAL's order, or `None` without georeferencing.
+    pub fn transform(&self) -> Option<[f64; 6]> {
+        let ((x, y), (dx, dy)) = (self.origin, self.step);
+        (dy < 0.0).then_some([x, dx, 0.0, y, 0.0, dy])
+    }
+
+    /// West, south, east and north.
+    pub fn bounds(&self) -> [f64; 4] {
+        self.bounds_of(self.extent())
+    }
+
+    /// West, south, east and north of a window.
+    pub fn bounds_of(&self, window: Window) -> [f64; 4] {
+        let (west, top) = self.to_world(window.col.into(), window.row.into());
+        let (east, bottom) = self.to_world(window.right().into(), window.bottom().into());
+        [west, top.min(bottom), east, top.max(bottom)]
+    }
+
+    /// The world position of a point given in pixels. Pixel centres lie at halves.
+    #[inline]
+    pub fn to_world(&self, col: f64, row: f64) -> (f64, f64) {
+        (self.origin.0 + col * self.step.0, self.origin.1 + row * self.step.1)
+    }
+
+    /// The column and row of the pixel that holds a point, or `None` outside the extent.
+    ///
+    /// A point on an edge belongs to the pixel east or south of it, and the outer east and south
+    /// edges to the last pixel. Longitude is matched modulo 360.
+    #[inline]
+    pub fn pixel_at(&self, x: f64, y: f64) -> Result<Option<(u32, u32)>> {
+        let (col, row) = (self.col_of(x), self.row_of(y));
+        let inside = |at: f64, side: u32| at >= 0.0 && at <= f64::from(side);
+        let pixel =
+            |col: f64| ((col as u32).min(self.width - 1), (row as u32).min(self.height - 1));
+        if inside(col, self.width) && inside(row, self.height) {
+            return Ok(Some(pixel(col)));
+        }
+        check_point(x, y)?;
+        let turned = self.turn().map(|turn| self.col_of(x - self.turns_east(x, turn) * turn));
+        Ok(turned.filter(|&col| inside(col, self.width) && inside(row, self.height)).map(pixel))
+    }
+
+    /// The cell of equal size on that side, or `None` if it lies outside the extent.
+    pub fn neighbor(&self, cell: Cell, side: Side) -> Option<Cell> {
+        cell.neighbor(side).filter(|next| self.extent().holds(next.col(), next.row()))
+    }
+
+    /// The pixels that a box of west, south, east and north overlaps, from west to east: one
+    /// window, or two if the box crosses the seam of a longitude/latitude grid. There, a west
+    /// greater than east crosses the antimeridian. A box that misses the grid is an error.
+    pub fn windows(&self, bbox: [f64; 4]) -> Result<Vec<Window>> {
+        let [west, south, mut east, north] = bbox;
+        let invalid =
+            |why: &str| error!(InvalidArgument, "the box {west},{south},{},{north} {why}", bbox[2]);
+        if let Some(turn) = self.surface().full_turn().filter(|_| west > east) {
+            east += turn;
+        }
+        if !(bbox.iter().all(|n| n.is_finite()) && west < east && south < north) {
+            return Err(invalid("is empty or not finite; give WEST,SOUTH,EAST,NORTH"));
+        }
+        let span = |a: f64, b: f64, side: u32| {
+            let clamp = |at: f64| at.clamp(0.0, side.into()) as u32;
+            let start = clamp(a.min(b).floor());
+            (start, clamp(a.max(b).ceil()) - start)
+        };
+        let (row, height) = span(self.row_of(north), self.row_of(south), self.height);
+        let shifts = self.surface().full_turn().map_or(vec![0.0], |turn| {
+            let first = self.turns_east(west, turn) * turn;
+            vec![first, first + turn]
+        });
+        let mut windows: Vec<Window> = Vec::new();
+        for shift in shifts {
+            let (col, width) =
+                span(self.col_of(west - shift), self.col_of(east - shift), self.width);
+            let window = Window::new(col, row, width, height);
+            match windows.first_mut() {
+                _ if window.pixels() == 0 => {}
+                Some(first) if window.right() >= first.col => *first = first.join(window),
+                _ => windows.push(window),
+            }
+        }
+        if windows.is_empty() {
+            let [west, south, east, north] = self.bounds();
+            return Err(invalid(&format!("is outside the extent {west},{south},{east},{north}")));
+        }
+        Ok(windows)
+    }
+
+    /// The window itself if it is given, not empty and inside the extent; else the extent.
+    pub(crate) fn checked(&self, window: Option<Window>) -> Result<Window> {
+        let Some(window) = window else { return Ok(self.extent()) };
+        ensure!(window.pixels() > 0, InvalidArgument, "the window {window} is empty");
+        ensure!(
+            self.extent().contains(window),
+            InvalidArgument,
+            "the window {window} reaches outside the layer's {}x{} pixels",
+            self.width,
+            self.height
+        );
+        Ok(window)
+    }
+
+    pub(crate) fn step(&self) -> (f64, f64) {
+        self.step
+    }
+
+    pub(crate) fn surface(&self) -> Surface {
+        self.crs.as_ref().map_or(Surface::Plane { metres_per_unit: 1.0 }, Crs::surface)
+    }
+
+    /// A full turn of longitude in world units, on a longitude/latitude grid.
+    pub(crate) fn turn(&self) -> Option<f64> {
+        self.surface().full_turn().filter(|_| self.surface() != Surface::WebMercator)
+    }
+
+    /// Whether the last column touches the first.
+    pub(crate) fn circles_the_globe(&self) -> bool {
+        let turn = self.surface().full_turn();
+        turn.is_some_and(|turn| (turn / self.step.0 - f64::from(self.width)).abs() < 0.01)
+    }
+
+    /// A grid on the same lattice, whose top-left pixel is at `(col, row)` of this one.
+    pub(crate) fn part(&self, (col, row): (i64, i64), width: u64, height: u64) -> Result<Self> {
+        let sized = Self::sized(width, height)?.with_crs(self.crs.clone());
+        let (west, north) = self.to_world(col as f64, row as f64);
+        match self.transform() {
+            Some(_) => sized.placed(west, north, self.step.0, -self.step.1),
+            None => Ok(sized),
+        }
+    }
+
+    /// Where the top-left pixel of `other` lies in this grid, if they share a lattice.
+    pub(crate) fn offset_of(&self, other: &Self) -> Result<(i64, i64)> {
+        let mismatch =
+            |what: &str| error!(Mismatch, "the grids differ in {what}:\n  {self}\n  {other}");
+        if !Crs::agree(self.crs(), other.crs()) {
+            return Err(mismatch("their CRS"));
+        }
+        // Sizes agree when their difference, summed across the grid, stays under the snap.
+        let drifts =
+            |own: f64, theirs: f64, side: u32| (theirs / own - 1.0).abs() * f64::from(side) > SNAP;
+        if drifts(self.step.0, other.step.0, other.width)
+            || drifts(self.step.1, other.step.1, other.height)
+        {
+            return Err(mismatch("pixel size"));
+        }
+        let (col, row) = (self.col_of(other.origin.0), self.row_of(other.origin.1));
+        let on_lattice = |at: f64| (at - at.round()).abs() <= SNAP && at.abs() < 1e15;
+        if !(on_lattice(col) && on_lattice(row)) {
+            return Err(mismatch(&format!("origin, by an offset of {col:.4}, {row:.4} pixels")));
+        }
+        Ok((col.round() as i64, row.round() as i64))
+    }
+
+    /// The window that `other` covers. It must share the lattice and lie within the extent.
+    pub(crate) fn place_of(&self, other: &Self) -> Result<Window> {
+        let place = other.extent().moved_into(self.offset_of(other)?, self.extent());
+        place.filter(|place| place.pixels() == other.extent().pixels()).ok_or_else(|| {
+            error!(Mismatch, "it reaches outside the layer, whose extent is fixed when it is first loaded (--extent):\n  {self}\n  {other}")
+        })
+    }
+
+    /// The smallest grid that covers both, which must share a lattice.
+    pub(crate) fn joined(&self, other: &Self) -> Result<Self> {
+        let (col, row) = self.offset_of(other)?;
+        let span = |at: i64, own: u32, theirs: u32| {
+            (i64::from(own).max(at + i64::from(theirs)) - at.min(0)) as u64
+        };
+        self.part(
+            (col.min(0), row.min(0)),
+            span(col, self.width, other.width),
+            span(row, self.height, other.height),
+        )
+    }
+
+    /// The column of a world coordinate, whole if it lies on an edge.
+    #[inline]
+    pub(crate) fn col_of(&self, x: f64) -> f64 {
+        position(x, self.origin.0, self.step.0)
+    }
+
+    #[inline]
+    pub(crate) fn row_of(&self, y: f64) -> f64 {
+        position(y, self.origin.1, self.step.1)
+    }
+
+    /// How many whole turns `x` lies east of the west edge.
+    fn turns_east(&self, x: f64, turn: f64) -> f64 {
+        position(x, self.origin.0, turn).floor()
+    }
+}
+
+pub(crate) fn check_point(x: f64, y: f64) -> Result<()> {
+    ensure!(
+        x.is_finite() && y.is_finite(),
+        InvalidArgument,
+        "the coordinates {x}, {y} are not finite numbers"
+    );
+    Ok(())
+}
+
+/// `(at - origin) / step`, made whole when no more than rounding error separates it from that.
+#[inline]
+fn position(at: f64, origin: f64, step: f64) -> f64 {
+    const ROUNDER: f64 = 1.5 / f64::EPSILON;
+    let exact = (at - origin) / step;
+    let whole = (exact + ROUNDER) - ROUNDER;
+    let slack = 4.0 * f64::EPSILON * (at.abs() + origin.abs());
+    if ((exact - whole) * step).abs() <= slack { whole } else { exact }
+}
+
+impl fmt::Display for Grid {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}x{} pixels", self.width, self.height)?;
+        match self.transform() {
+            Some([x, dx, _, y, _, dy]) => write!(f, " of {dx} x {} from {x}, {y}", -dy)?,
+            None => write!(f, ", not georeferenced")?,
+        }
+        match &self.crs {
+            Some(crs) => write!(f, ", {crs}"),
+            None => write!(f, ", no CRS"),
+        }
+    }
+}

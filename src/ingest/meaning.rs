@@ -1,0 +1,177 @@
+//! What the bits of an input sample stand for.
+
+use std::str::FromStr;
+
+use super::Raw;
+use crate::error::{Error, Result, ensure, error};
+use crate::tree::{ClassSet, Code, NODATA, SampleType};
+
+pub trait Meaning: Sync {
+    /// The class or nodata of a sample's bits, or why it has none.
+    fn code(&self, bits: u64) -> Result<Code, String>;
+
+    /// Whether it may be asked about samples that do not occur.
+    fn is_pure(&self) -> bool {
+        true
+    }
+}
+
+/// Thresholds that turn a continuous raster into classes. A value's class is the number of
+/// thresholds at or below it.
+///
+/// ```
+/// // Below 0.5 is class 0, from 0.5 class 1, and from 2 class 2.
+/// let depths: quadrel::Breaks = "0.5,2".parse()?;
+/// assert_eq!(depths, quadrel::Breaks::new([0.5, 2.0])?);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Breaks(Vec<f64>);
+
+impl Breaks {
+    /// Takes finite numbers in rising order, from 1 to 65,000 of them.
+    pub fn new(thresholds: impl IntoIterator<Item = f64>) -> Result<Self> {
+        let thresholds: Vec<f64> = thresholds.into_iter().collect();
+        ensure!(
+            (1..=65_000).contains(&thresholds.len())
+                && thresholds.iter().all(|threshold| threshold.is_finite())
+                && thresholds.is_sorted_by(|a, b| a < b),
+            InvalidArgument,
+            "breaks are 1 to 65000 finite numbers in rising order"
+        );
+        Ok(Self(thresholds))
+    }
+
+    pub(crate) fn sample_type(&self) -> SampleType {
+        if self.0.len() < 255 { SampleType::U8 } else { SampleType::U16 }
+    }
+}
+
+impl FromStr for Breaks {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::new(ClassSet::parse_list(text, "breaks", |item| {
+            item.trim().parse().or(Err("a number is expected"))
+        })?)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum NumberKind {
+    Unsigned(u32),
+    Signed(u32),
+    Float32,
+    Float64,
+}
+
+impl NumberKind {
+    /// The type that a layer of these numbers has, unless its values ask for `U32`.
+    pub fn sample_type(self) -> SampleType {
+        match self {
+            Self::Unsigned(0..=8) => SampleType::U8,
+            Self::Signed(0..=8) => SampleType::I8,
+            Self::Unsigned(9..=16) => SampleType::U16,
+            Self::Signed(9..=16) => SampleType::I16,
+            Self::Unsigned(_) => SampleType::U32,
+            _ => SampleType::I32,
+        }
+    }
+}
+
+/// A number type that [`Import::write`](crate::Import::write) takes: any integer of up to 64
+/// bits, `f32` or `f64`.
+pub trait Number: sealed::Sealed {}
+
+mod sealed {
+    pub trait Sealed: bytemuck::Pod + Sync {
+        type Bits: super::Raw;
+        const KIND: super::NumberKind;
+    }
+}
+
+macro_rules! numbers {
+    ($($number:ty: $bits:ty, $kind:expr;)*) => {$(
+        impl sealed::Sealed for $number {
+            type Bits = $bits;
+            const KIND: NumberKind = { use NumberKind::*; $kind };
+        }
+        impl Number for $number {}
+    )*};
+}
+numbers! {
+    u8: u8, Unsigned(8); u16: u16, Unsigned(16); u32: u32, Unsigned(32); u64: u64, Unsigned(64);
+    i8: u8, Signed(8); i16: u16, Signed(16); i32: u32, Signed(32); i64: u64, Signed(64);
+    f32: u32, Float32; f64: u64, Float64;
+}
+
+/// Samples that are numbers.
+#[derive(Clone, Copy)]
+pub struct Reading<'a> {
+    pub kind: NumberKind,
+    pub nodata: Option<f64>,
+    pub breaks: Option<&'a Breaks>,
+}
+
+impl Reading<'_> {
+    /// The nodata value that the layer keeps, if it can be one of its type.
+    pub fn kept_nodata(nodata: Option<f64>, sample_type: SampleType) -> Option<i64> {
+        nodata
+            .filter(|value| value.fract() == 0.0 && sample_type.holds(*value as i64))
+            .map(|value| value as i64)
+    }
+
+    /// A number from elsewhere at the precision of the samples, so that 0.1 equals 0.1.
+    fn rounded(&self, number: f64) -> f64 {
+        if self.kind == NumberKind::Float32 { f64::from(number as f32) } else { number }
+    }
+
+    fn is_nodata(&self, value: f64) -> bool {
+        // The extremes of a float are written with few digits, as -3.4e38 or -3.40282e+38.
+        let both_extreme =
+            |nodata: f64| nodata.abs() > 3.39e38 && (value / nodata - 1.0).abs() < 1e-3;
+        value.is_nan()
+            || self
+                .nodata
+                .is_some_and(|nodata| value == self.rounded(nodata) || both_extreme(nodata))
+    }
+}
+
+impl Meaning for Reading<'_> {
+    fn code(&self, bits: u64) -> Result<Code, String> {
+        let value = match self.kind {
+            NumberKind::Unsigned(_) => bits as f64,
+            NumberKind::Signed(width) => ((bits << (64 - width)) as i64 >> (64 - width)) as f64,
+            NumberKind::Float32 => f32::from_bits(bits as u32).into(),
+            NumberKind::Float64 => f64::from_bits(bits),
+        };
+        if self.is_nodata(value) {
+            return Ok(NODATA);
+        }
+        if let Some(Breaks(thresholds)) = self.breaks {
+            return Ok(
+                thresholds.partition_point(|&threshold| self.rounded(threshold) <= value) as Code
+            );
+        }
+        if !(f64::from(i32::MIN)..=f64::from(u32::MAX)).contains(&value) {
+            return Err(format!(
+                "the value {value:e} does not fit 32 bits; if it stands for no data, say so with --nodata"
+            ));
+        }
+        if value.fract() != 0.0 {
+            let shown = if self.kind == NumberKind::Float32 {
+                (value as f32).to_string()
+            } else {
+                value.to_string()
+            };
+            return Err(format!(
+                "the value {shown} is not a whole number; turn a continuous raster into classes with --breaks"
+            ));
+        }
+        Ok(value as Code)
+    }
+}
+
+pub fn refusal((col, row): (i64, i64), why: &str) -> Error {
+    error!(BadInput, "column {col}, row {row}: {why}")
+}

@@ -1,0 +1,69 @@
+//! The names and headers of a store's files.
+
+use std::hash::{BuildHasher, RandomState};
+use std::path::{Path, PathBuf};
+use std::time::SystemTime;
+
+/// The newest version of the store format that this library reads, and the one that it writes.
+pub const FORMAT_VERSION: u32 = 1;
+
+pub const FILE_HEADER_BYTES: usize = 24;
+pub const LOCK: &str = "writer.lock";
+pub const NEW_MANIFEST: &str = "manifest.new";
+
+/// The directory of a store. Layer names never become paths.
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// Absolute, so that a change of directory does not move the store.
+    root: PathBuf,
+}
+
+impl Layout {
+    pub fn new(root: &Path) -> Self {
+        Self { root: std::path::absolute(root).unwrap_or_else(|_| root.into()) }
+    }
+
+    pub fn root(&self) -> &Path {
+        &self.root
+    }
+
+    pub fn manifest(&self) -> PathBuf {
+        self.root.join("manifest")
+    }
+
+    pub fn pages(&self) -> PathBuf {
+        self.root.join("pages")
+    }
+
+    pub fn page_file(&self, id: u64) -> PathBuf {
+        self.pages().join(format!("{id:016x}.qp"))
+    }
+
+    pub fn index(&self) -> PathBuf {
+        self.root.join("index")
+    }
+
+    /// Where work in progress spills. It is on the store's disk, since `/tmp` may be memory.
+    pub fn scratch(&self) -> PathBuf {
+        self.root.join("scratch")
+    }
+}
+
+/// The id in a page file's name.
+pub fn page_file_id(path: &Path) -> Option<u64> {
+    let digits =
+        path.file_name()?.to_str()?.strip_suffix(".qp").filter(|digits| digits.len() == 16)?;
+    u64::from_str_radix(digits, 16).ok()
+}
+
+pub fn page_file_header(id: u64) -> Vec<u8> {
+    let mut header =
+        [b"QDRLPAGE".as_slice(), &FORMAT_VERSION.to_le_bytes(), &id.to_le_bytes()].concat();
+    header.extend(crc32fast::hash(&header).to_le_bytes());
+    header
+}
+
+/// An id for a file, layer or commit. Being random, it needs no agreement between machines.
+pub fn new_id() -> u64 {
+    RandomState::new().hash_one((std::process::id(), SystemTime::now()))
+}

@@ -1,0 +1,62 @@
+//! A page file, mapped read-only.
+#![allow(unsafe_code, reason = "mapping a file needs it")]
+
+use std::{fs::File, io, ops::Range, path::PathBuf};
+
+use memmap2::{Mmap, UncheckedAdvice};
+
+use crate::error::{AtPath, Result, ensure, error};
+
+/// A streaming reader gives memory back each time it has passed this many bytes.
+const RELEASE_STEP: usize = 4 << 20;
+
+pub struct Mapped {
+    pub path: PathBuf,
+    map: Mmap,
+}
+
+impl Mapped {
+    /// Maps a file that must be `len` bytes long. The mapping holds no file handle.
+    pub fn open(path: PathBuf, len: u64) -> Result<Self> {
+        let file = match File::open(&path) {
+            Err(cause) if cause.kind() == io::ErrorKind::NotFound => {
+                return Err(error!(Corrupt, "the page file {} is missing", path.display()));
+            }
+            opened => opened.at(&path)?,
+        };
+        let found = file.metadata().at(&path)?.len();
+        let how = if found < len { "truncated" } else { "too long" };
+        ensure!(
+            found == len,
+            Corrupt,
+            "the page file {} is {how}: it has {found} bytes, not {len}",
+            path.display()
+        );
+        // SAFETY: a page file is complete before it is mapped, and is then only ever unlinked.
+        let map = unsafe { Mmap::map(&file) }.at(&path)?;
+        Ok(Self { path, map })
+    }
+
+    #[inline(always)]
+    pub fn bytes(&self) -> &[u8] {
+        &self.map
+    }
+
+    /// Tells that a stream has reached `page`. Now and then, that releases what lies before it.
+    pub fn passed(&self, page: Range<usize>) {
+        let is_last = page.end + RELEASE_STEP / 16 >= self.map.len();
+        if page.start / RELEASE_STEP != page.end / RELEASE_STEP || is_last {
+            // Twice the step, since other threads may have been a little behind last time.
+            let start = page.start.saturating_sub(2 * RELEASE_STEP);
+            // SAFETY: the mapping is shared and read-only, so the same bytes fault back in.
+            // Failure only leaves the memory resident.
+            let _ = unsafe {
+                self.map.unchecked_advise_range(
+                    UncheckedAdvice::DontNeed,
+                    start,
+                    page.start - start,
+                )
+            };
+        }
+    }
+}

@@ -1,0 +1,165 @@
+//! The pages of one layer, found by key and checked before their first use.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+use std::{fmt::Display, ops::Range};
+
+use super::manifest::Entry;
+use super::map::Mapped;
+use crate::error::{Error, Result, error};
+use crate::page::{Codec, Page, PageRef};
+use crate::tree::Access;
+
+/// A layer up to this size stays resident after a pass, which makes the next one quicker.
+const KEPT_RESIDENT: u64 = 32 << 20;
+
+pub struct Pages {
+    name: String,
+    entry: Arc<Entry>,
+    files: Vec<(u64, Arc<Mapped>)>,
+    /// For each table that has been checked, which of its pages have.
+    checked: Box<[OnceLock<Box<[AtomicBool]>>]>,
+    is_large: bool,
+}
+
+/// A checked page.
+#[derive(Clone, Copy)]
+pub struct Found<'a> {
+    pub page: Page<'a>,
+    pub at: PageRef,
+    /// The first key of the next page, or `u64::MAX`.
+    pub end: u64,
+    /// The page's file among the layer's, for [`Pages::revisit`].
+    pub file_slot: usize,
+}
+
+impl Found<'_> {
+    #[inline]
+    pub fn covers(&self, key: u64) -> bool {
+        (self.at.key..self.end).contains(&key)
+    }
+}
+
+impl Pages {
+    pub(super) fn new(name: &str, entry: Arc<Entry>, files: Vec<(u64, Arc<Mapped>)>) -> Self {
+        let checked = entry.tables.iter().map(|_| OnceLock::new()).collect();
+        Self { name: name.into(), is_large: entry.bytes() > KEPT_RESIDENT, entry, files, checked }
+    }
+
+    pub fn entry(&self) -> &Arc<Entry> {
+        &self.entry
+    }
+
+    /// The last page that starts at or before `key`.
+    pub fn find(&self, key: u64) -> Result<Found<'_>> {
+        let table = self.table_of(key);
+        let (list, checked) = self.table(table)?;
+        let slot = list.search(key);
+        let at = PageRef::from_bytes(list.key(slot), list.record_onwards(slot));
+        let end = list.next_key(slot, self.entry.table_end(table));
+        let (file_slot, bytes) = self.locate(at)?;
+        if !checked[slot].load(Relaxed) {
+            self.check(at, end)?;
+            checked[slot].store(true, Relaxed);
+        }
+        Ok(Found { page: Page::view(bytes), at, end, file_slot })
+    }
+
+    /// Like `find`, for a page that must have this codec.
+    pub fn find_as(&self, key: u64, codec: Codec, access: Access) -> Result<Found<'_>> {
+        let found = self.find(key)?;
+        if found.page.codec() != codec {
+            return Err(self.damage(
+                found.at,
+                format_args!("its codec is {}, not {}", found.page.codec().0, codec.0),
+            ));
+        }
+        if access == Access::Stream {
+            self.passed(found.at);
+        }
+        Ok(found)
+    }
+
+    /// A page that `find` has returned before.
+    #[inline(always)]
+    pub fn revisit(&self, file_slot: usize, offset: usize) -> Option<Page<'_>> {
+        Some(Page::view(self.files.get(file_slot)?.1.bytes().get(offset..)?))
+    }
+
+    /// Tells that a stream has reached this page, so that earlier ones may leave memory.
+    pub fn passed(&self, at: PageRef) {
+        if self.is_large
+            && let Ok((file_slot, _)) = self.locate(at)
+        {
+            self.files[file_slot].1.passed(at.bytes());
+        }
+    }
+
+    /// The pages that a table lists.
+    pub fn listed(&self, table: usize) -> Result<impl Iterator<Item = PageRef> + '_> {
+        Ok(self.table(table)?.0.records().map(|(key, record)| PageRef::from_bytes(key, record)))
+    }
+
+    /// Appends the first keys of the pages in the tables that `keys` reaches.
+    pub fn first_keys(&self, keys: Range<u64>, out: &mut Vec<u64>) -> Result<()> {
+        for table in self.table_of(keys.start)..=self.table_of(keys.end) {
+            out.extend(self.listed(table)?.map(|page| page.key));
+        }
+        Ok(())
+    }
+
+    pub fn table_of(&self, key: u64) -> usize {
+        self.entry.tables.partition_point(|table| table.key <= key).saturating_sub(1)
+    }
+
+    /// A page's file among the layer's, and its unchecked bytes.
+    pub(super) fn locate(&self, at: PageRef) -> Result<(usize, &[u8])> {
+        let slot = self.files.binary_search_by_key(&at.file, |&(id, _)| id).ok();
+        let found = slot.and_then(|slot| Some((slot, self.files[slot].1.bytes().get(at.bytes())?)));
+        found.ok_or_else(|| self.damage(at, "it lies outside the layer's files"))
+    }
+
+    /// Checks that a page is whole, is the one that was meant, and keeps its keys below `end`.
+    pub(super) fn check(&self, at: PageRef, end: u64) -> Result<Page<'_>> {
+        let page = Page::check(self.locate(at)?.1).map_err(|why| self.damage(at, why))?;
+        if (page.crc(), page.bytes().len(), page.key(0)) != (at.crc, at.len as usize, at.key) {
+            return Err(self.damage(at, "another page lies in its place"));
+        }
+        if page.key(page.count() - 1) >= end {
+            return Err(self.damage(at, "its keys overlap those of the next page"));
+        }
+        Ok(page)
+    }
+
+    #[cold]
+    pub fn damage(&self, at: PageRef, why: impl Display) -> Error {
+        let file = self.files.iter().find(|&&(id, _)| id == at.file);
+        let file = file
+            .map_or(format!("{:016x}.qp", at.file), |(_, file)| file.path.display().to_string());
+        error!(
+            Corrupt,
+            "layer {:?}, file {file}, page at byte {} is damaged: {why}", self.name, at.offset
+        )
+    }
+
+    #[cold]
+    pub fn malformed(&self, at: PageRef, key: u64) -> Error {
+        self.damage(at, format_args!("the record for key {key} is malformed"))
+    }
+
+    fn table(&self, table: usize) -> Result<(Page<'_>, &[AtomicBool])> {
+        let at = self.entry.tables[table];
+        if let Some(checked) = self.checked[table].get() {
+            return Ok((Page::view(self.locate(at)?.1), checked));
+        }
+        let page = self.check(at, self.entry.table_end(table))?;
+        if page.codec() != Codec::TABLE {
+            return Err(self.damage(at, "it is not a table"));
+        }
+        Ok((
+            page,
+            self.checked[table]
+                .get_or_init(|| (0..page.count()).map(|_| AtomicBool::new(false)).collect()),
+        ))
+    }
+}

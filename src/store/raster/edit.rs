@@ -1,0 +1,128 @@
+//! Changing part of a stored raster by writing only the pages that the change touches.
+
+use std::ops::Range;
+
+use super::StoredRaster;
+use super::write::write_ranges;
+use crate::cell::{Window, key};
+use crate::control::Control;
+use crate::error::{Result, error};
+use crate::page::PageRef;
+use crate::store::draft::Splice;
+use crate::store::{Draft, INFO_KEY, Owner};
+use crate::tree::ops::{Combine, Over};
+use crate::tree::{Access, BRICK_LEVEL, Code, Source, Span};
+
+impl Draft {
+    /// Lays `change` over a layer. Where it holds `clear`, the layer stays as it is.
+    pub fn edit(
+        &mut self,
+        owner: &mut Owner,
+        name: &str,
+        change: &dyn Source,
+        clear: Code,
+        control: &Control,
+    ) -> Result<()> {
+        self.fold(owner)?;
+        let base = StoredRaster::open(name, self.state.pages(name)?)?;
+        let (extent, small) = (base.info.grid.extent(), owner.limits.page_bytes as u32 / 4);
+        let index = owner.index(&self.state)?;
+        let page_at = |key: u64| {
+            let found = index.page_at(base.pages.entry().id, key)?;
+            // The index lacks the pages of a damaged table; reading that gives the true cause.
+            let lost = || {
+                base.pages
+                    .find(key)
+                    .err()
+                    .unwrap_or_else(|| error!(Corrupt, "the index lacks layer {name:?}"))
+            };
+            found.ok_or_else(lost)
+        };
+        let mut splices = touched_pages(change, clear, extent, small, page_at)?;
+        let info_page = page_at(INFO_KEY)?.0;
+
+        let mut cuts = Vec::new();
+        change.cuts(0..key::END, &mut cuts)?;
+        cuts.extend(splices.iter().flat_map(|splice| splice.old.iter().map(|page| page.key)));
+        cuts.sort_unstable();
+        cuts.dedup();
+        let (mut ranges, mut owners) = (Vec::new(), Vec::new());
+        for (number, Splice { keys, .. }) in splices.iter().enumerate() {
+            let starts = &cuts[cuts.partition_point(|&cut| cut < keys.start)
+                ..cuts.partition_point(|&cut| cut < keys.end)];
+            ranges.extend(
+                starts
+                    .iter()
+                    .zip(starts[1..].iter().chain([&keys.end]))
+                    .map(|(&start, &end)| start..end),
+            );
+            owners.resize(ranges.len(), number);
+        }
+
+        let edited = Combine { left: change, right: &base as &dyn Source, rule: Over { clear } };
+        let mut sink = owner.sink();
+        let written = write_ranges(&edited, extent, &ranges, control, &mut sink, |range, sink| {
+            if owners.get(range + 1) != Some(&owners[range]) {
+                splices[owners[range]].new = sink.take_pages()?;
+            }
+            Ok(())
+        })?;
+        let mut info = base.info.clone();
+        info.admit(written)?;
+        if info != base.info {
+            info.write(&mut sink)?;
+            splices.push(Splice {
+                keys: INFO_KEY..INFO_KEY + 1,
+                old: vec![info_page],
+                new: sink.take_pages()?,
+            });
+        }
+        self.splice(owner, name, &splices, sink)
+    }
+}
+
+/// The stretches of pages that hold a changed pixel. Each takes in a neighbouring page below
+/// `small` bytes, so that edits do not leave ever smaller ones.
+fn touched_pages(
+    change: &dyn Source,
+    clear: Code,
+    extent: Window,
+    small: u32,
+    page_at: impl Fn(u64) -> Result<(PageRef, Range<u64>)>,
+) -> Result<Vec<Splice>> {
+    let mut splices: Vec<Splice> = Vec::new();
+    let mut take = |(page, keys): (PageRef, Range<u64>)| match splices.last_mut() {
+        Some(last) if last.keys.end > keys.start => {}
+        Some(last) if last.keys.end == keys.start => {
+            last.keys.end = keys.end.min(key::END);
+            last.old.push(page);
+        }
+        _ => splices.push(Splice {
+            keys: keys.start..keys.end.min(key::END),
+            old: vec![page],
+            new: Vec::new(),
+        }),
+    };
+    let small_page_at = |key: Option<u64>| {
+        let found = key.filter(|&key| key < key::END).map(&page_at).transpose()?;
+        Result::<_>::Ok(found.filter(|(page, _)| page.len < small))
+    };
+    let (mut cursor, mut key) = (change.cursor(Access::Query), 0);
+    while key < key::END {
+        let end = match cursor.seek(key)? {
+            Span::Run { code, end } if code == clear => end,
+            _ => {
+                let (page, keys) = page_at(key)?;
+                let (before, after) =
+                    (small_page_at(keys.start.checked_sub(1))?, small_page_at(Some(keys.end))?);
+                [before, Some((page, keys.clone())), after]
+                    .into_iter()
+                    .flatten()
+                    .for_each(&mut take);
+                keys.end
+            }
+        };
+        key = extent.next_key(end, BRICK_LEVEL);
+    }
+    Ok(splices)
+}

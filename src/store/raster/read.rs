@@ -1,0 +1,98 @@
+//! A stored raster as a source.
+
+use std::ops::Range;
+
+use super::RasterInfo;
+use crate::cell::{Window, key};
+use crate::error::{Result, ensure};
+use crate::page::Codec;
+use crate::store::{Found, INFO_KEY, Pages};
+use crate::tree::coded::Coded;
+use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, Cursor, Source, Span};
+
+pub struct StoredRaster {
+    pub pages: Pages,
+    pub info: RasterInfo,
+}
+
+struct PageCursor<'a> {
+    pages: &'a Pages,
+    access: Access,
+    found: Option<Found<'a>>,
+    slot: usize,
+}
+
+impl StoredRaster {
+    pub fn open(name: &str, pages: Pages) -> Result<Self> {
+        let found = pages.find(INFO_KEY)?;
+        ensure!(
+            found.page.codec() != Codec::POLYGON_INFO,
+            InvalidArgument,
+            "the layer {name:?} holds polygons, and a raster is needed"
+        );
+        let found = pages.find_as(INFO_KEY, Codec::RASTER_INFO, Access::Query)?;
+        let info = RasterInfo::parse(found.page.record(0))
+            .map_err(|error| pages.damage(found.at, error))?;
+        Ok(Self { pages, info })
+    }
+}
+
+impl Source for StoredRaster {
+    fn cursor(&self, access: Access) -> Box<dyn Cursor + '_> {
+        Box::new(PageCursor { pages: &self.pages, access, found: None, slot: 0 })
+    }
+
+    fn cuts(&self, keys: Range<u64>, out: &mut Vec<u64>) -> Result<()> {
+        self.pages.first_keys(keys, out)?;
+        out.iter_mut().for_each(|cut| *cut -= *cut % BRICK_KEYS);
+        Ok(())
+    }
+}
+
+impl Cursor for PageCursor<'_> {
+    fn seek(&mut self, key: u64) -> Result<Span> {
+        let found = match &self.found {
+            Some(found) if found.covers(key) => found,
+            _ => self.found.insert(self.pages.find_as(key, Codec::RASTER, self.access)?),
+        };
+        let is_next = self.slot + 1 < found.page.count() && found.page.key(self.slot + 1) == key;
+        self.slot = if is_next { self.slot + 1 } else { found.page.search(key) };
+        let end = found.page.next_key(self.slot, found.end).min(key::END);
+        match Coded(found.page.record_onwards(self.slot)).run() {
+            Some(code) if end.is_multiple_of(BRICK_KEYS) => Ok(Span::Run { code, end }),
+            None if found.page.key(self.slot) == key => Ok(Span::Brick),
+            _ => Err(self.pages.malformed(found.at, key)),
+        }
+    }
+
+    fn expand(&mut self, brick: &mut Brick) -> Result<()> {
+        let Some(found) = &self.found else { return Ok(()) };
+        let expanded = Coded(found.page.record_onwards(self.slot))
+            .expand(found.page.record(self.slot).len(), brick);
+        expanded.ok_or_else(|| self.pages.malformed(found.at, found.page.key(self.slot)))
+    }
+
+    fn coded(&self) -> Option<&[u8]> {
+        self.found.as_ref().map(|found| found.page.record(self.slot))
+    }
+}
+
+/// Checks that the records of a page are well formed and leave no part of the extent out.
+pub fn inspect(pages: &Pages, found: &Found<'_>, extent: Window, brick: &mut Brick) -> Result<()> {
+    let expected = if found.at.key == INFO_KEY { Codec::RASTER_INFO } else { Codec::RASTER };
+    pages.find_as(found.at.key, expected, Access::Query)?;
+    for (slot, (key, record)) in
+        found.page.records().enumerate().filter(|_| expected == Codec::RASTER)
+    {
+        let sound = key < key::END
+            && key.is_multiple_of(BRICK_KEYS)
+            && (Coded(record).run().is_some()
+                || Coded(record).expand(record.len(), brick).is_some()
+                    && extent.next_key(key + BRICK_KEYS, BRICK_LEVEL)
+                        >= found.page.next_key(slot, found.end));
+        if !sound {
+            return Err(pages.malformed(found.at, key));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,164 @@
+//! Packing records into pages, and pages into new files.
+
+use std::{fs::File, mem, sync::Arc};
+
+use super::Layout;
+use super::disk::Disk;
+use super::layout::{new_id, page_file_header};
+use crate::error::{AtPath, Result, ensure};
+use crate::page::{Codec, PageBuilder, PageRef};
+use crate::tree::coded::Coded;
+
+const BUFFER_BYTES: usize = 1 << 20;
+/// Syncing this often keeps unwritten pages from filling a memory-capped container.
+const SYNC_BYTES: usize = 32 << 20;
+const MAX_RECORD_BYTES: usize = 1 << 30;
+
+/// The sizes that pages and files are filled to.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    pub page_bytes: usize,
+    pub file_bytes: usize,
+}
+
+impl Default for Limits {
+    fn default() -> Self {
+        Self { page_bytes: 32 << 10, file_bytes: 256 << 20 }
+    }
+}
+
+pub struct Sink {
+    disk: Arc<dyn Disk>,
+    layout: Layout,
+    limits: Limits,
+    builder: PageBuilder,
+    codec: Codec,
+    /// The last record, if it was a raster run.
+    last_run: Vec<u8>,
+    page: Vec<u8>,
+    pages: Vec<PageRef>,
+    open: Option<OpenFile>,
+    /// The id and length of each closed file.
+    files: Vec<(u64, u64)>,
+}
+
+struct OpenFile {
+    id: u64,
+    file: File,
+    len: usize,
+    synced: usize,
+    buffer: Vec<u8>,
+}
+
+impl Sink {
+    pub fn new(disk: Arc<dyn Disk>, layout: Layout, limits: Limits) -> Self {
+        let (builder, codec) = (PageBuilder::default(), Codec::TABLE);
+        let (last_run, page, pages, files) = Default::default();
+        Self { disk, layout, limits, builder, codec, last_run, page, pages, open: None, files }
+    }
+
+    /// Adds a record with a key above the last. A raster run that repeats the last is dropped.
+    pub fn push(&mut self, codec: Codec, key: u64, record: &[u8]) -> Result<()> {
+        ensure!(
+            record.len() <= MAX_RECORD_BYTES,
+            Overflow,
+            "a record of {} bytes is past the limit of 1 GiB",
+            record.len()
+        );
+        let is_run = codec == Codec::RASTER && Coded(record).run().is_some();
+        if is_run && self.last_run == record {
+            return Ok(());
+        }
+        self.last_run.clear();
+        if is_run {
+            self.last_run.extend_from_slice(record);
+        }
+        if codec != self.codec || self.builder.size_with(key, record) > self.limits.page_bytes {
+            self.end_page()?;
+        }
+        self.codec = codec;
+        self.builder.push(key, record);
+        Ok(())
+    }
+
+    /// Ends the current page, and returns those written since the last call. Keys may start anew.
+    pub fn take_pages(&mut self) -> Result<Vec<PageRef>> {
+        self.end_page()?;
+        self.last_run.clear();
+        Ok(mem::take(&mut self.pages))
+    }
+
+    /// Writes tables of even size that list `pages`.
+    pub fn write_tables(&mut self, pages: &[PageRef]) -> Result<Vec<PageRef>> {
+        let tables = pages.len().div_ceil((self.limits.page_bytes / 64).max(2));
+        for listed in pages.chunks(pages.len().div_ceil(tables.max(1)).max(1)) {
+            for page in listed {
+                self.push(Codec::TABLE, page.key, &page.to_bytes())?;
+            }
+            self.end_page()?;
+        }
+        self.take_pages()
+    }
+
+    /// Writes the bytes of a page as they are, and returns their new place.
+    pub fn copy_page(&mut self, page: PageRef, bytes: &[u8]) -> Result<PageRef> {
+        if self.open.as_ref().is_some_and(|open| open.len + bytes.len() > self.limits.file_bytes) {
+            self.close_file()?;
+        }
+        let open = match &mut self.open {
+            Some(open) => open,
+            closed => {
+                let id = new_id();
+                let path = self.layout.page_file(id);
+                let (file, buffer) = (self.disk.create(&path).at(&path)?, page_file_header(id));
+                closed.insert(OpenFile { id, file, len: buffer.len(), synced: 0, buffer })
+            }
+        };
+        let placed = PageRef { file: open.id, offset: open.len as u32, ..page };
+        open.buffer.extend_from_slice(bytes);
+        open.len += bytes.len();
+        if open.buffer.len() >= BUFFER_BYTES {
+            open.flush(&*self.disk, &self.layout)?;
+        }
+        Ok(placed)
+    }
+
+    /// Closes the last file, and returns the id and length of each. They are not yet synced.
+    pub fn finish(mut self) -> Result<Vec<(u64, u64)>> {
+        self.close_file()?;
+        Ok(self.files)
+    }
+
+    fn end_page(&mut self) -> Result<()> {
+        let Some(key) = self.builder.first_key() else { return Ok(()) };
+        let mut page = mem::take(&mut self.page);
+        self.builder.finish(self.codec, &mut page);
+        let crc = crate::page::Page::view(&page).crc();
+        let placed = self
+            .copy_page(PageRef { key, file: 0, offset: 0, len: page.len() as u32, crc }, &page)?;
+        self.pages.push(placed);
+        self.page = page;
+        Ok(())
+    }
+
+    fn close_file(&mut self) -> Result<()> {
+        if let Some(mut open) = self.open.take() {
+            open.flush(&*self.disk, &self.layout)?;
+            self.files.push((open.id, open.len as u64));
+        }
+        Ok(())
+    }
+}
+
+impl OpenFile {
+    fn flush(&mut self, disk: &dyn Disk, layout: &Layout) -> Result<()> {
+        let path = layout.page_file(self.id);
+        disk.append(&path, &mut self.file, &self.buffer).at(&path)?;
+        self.buffer.clear();
+        if self.len - self.synced >= SYNC_BYTES {
+            disk.sync(&path).at(&path)?;
+            self.synced = self.len;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,107 @@
+//! One commit of a store, with its files mapped. Reading takes no lock and writes nothing.
+
+use std::io::{self, Read};
+use std::{collections::BTreeMap, fs, sync::Arc};
+
+use super::manifest::{Entry, HEAD_BYTES, Manifest};
+use super::map::Mapped;
+use super::{Layout, Pages};
+use crate::error::{AtPath, Error, Result, error};
+
+#[derive(Clone)]
+pub struct Snapshot {
+    pub layout: Layout,
+    pub manifest: Manifest,
+    /// A file that cannot be mapped fails only the layers that use it.
+    pub(super) files: BTreeMap<u64, Result<Arc<Mapped>>>,
+}
+
+impl Snapshot {
+    pub fn empty(layout: Layout) -> Self {
+        Self { layout, manifest: Manifest::default(), files: BTreeMap::new() }
+    }
+
+    pub fn open(layout: Layout) -> Result<Self> {
+        Self::empty(layout).reopen()
+    }
+
+    /// Whether no commit has come since.
+    pub fn is_newest(&self) -> bool {
+        let mut head = [0; HEAD_BYTES];
+        let read =
+            fs::File::open(self.layout.manifest()).and_then(|mut file| file.read_exact(&mut head));
+        read.is_ok() && head[..] == self.manifest.head()
+    }
+
+    /// The newest commit, sharing this one's mappings.
+    pub fn reopen(&self) -> Result<Self> {
+        let mut snapshot = self.clone();
+        loop {
+            snapshot.manifest = read_manifest(&self.layout)?;
+            snapshot.map_files();
+            // A writer may have removed a file between the two steps. Then there is a newer
+            // manifest, and only the files that it adds remain to be mapped.
+            if snapshot.files.values().all(Result::is_ok) || snapshot.is_newest() {
+                return Ok(snapshot);
+            }
+        }
+    }
+
+    /// Makes the mappings follow the manifest.
+    pub(super) fn map_files(&mut self) {
+        self.files.retain(|id, file| file.is_ok() && self.manifest.files.contains_key(id));
+        for (&id, &len) in &self.manifest.files {
+            self.files
+                .entry(id)
+                .or_insert_with(|| Mapped::open(self.layout.page_file(id), len).map(Arc::new));
+        }
+    }
+
+    pub fn entry(&self, name: &str) -> Result<&Arc<Entry>> {
+        self.manifest.layers.get(name).ok_or_else(|| {
+            const SHOWN: usize = 12;
+            let mut names: Vec<String> =
+                self.manifest.layers.keys().take(SHOWN).map(|name| format!("{name:?}")).collect();
+            if self.manifest.layers.len() > SHOWN {
+                names.push("and more".into());
+            }
+            let known = if names.is_empty() { "none".into() } else { names.join(", ") };
+            error!(
+                NoSuchLayer,
+                "{} has no layer {name:?}; it has {known}",
+                self.layout.root().display()
+            )
+        })
+    }
+
+    pub fn pages(&self, name: &str) -> Result<Pages> {
+        let entry = self.entry(name)?;
+        let files: Result<_> =
+            entry.usage.keys().map(|id| self.files[id].clone().map(|file| (*id, file))).collect();
+        let files = files.map_err(|error| error.within(format_args!("layer {name:?}")))?;
+        Ok(Pages::new(name, entry.clone(), files))
+    }
+}
+
+pub(super) fn read_manifest(layout: &Layout) -> Result<Manifest> {
+    let path = layout.manifest();
+    match fs::read(&path) {
+        Ok(bytes) => Manifest::parse(&bytes).at(&path),
+        Err(cause) => Err(explain_unreadable(layout, cause)),
+    }
+}
+
+fn explain_unreadable(layout: &Layout, cause: io::Error) -> Error {
+    use io::ErrorKind::{IsADirectory, NotADirectory, NotFound};
+    let root = layout.root().display();
+    match cause.kind() {
+        NotFound if !layout.root().exists() => {
+            error!(NotAStore, "no store at {root}: the directory does not exist")
+        }
+        NotFound | IsADirectory => {
+            error!(NotAStore, "{root} is not a Quadrel store: it has no manifest")
+        }
+        NotADirectory => error!(NotAStore, "{root} is not a Quadrel store: a store is a directory"),
+        _ => Error::from(cause).within(layout.manifest().display()),
+    }
+}

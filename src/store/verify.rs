@@ -1,0 +1,191 @@
+//! Checking every byte of a snapshot.
+
+use std::collections::{BTreeMap, HashSet};
+use std::fmt;
+use std::path::PathBuf;
+
+use super::index::{Condition, Index};
+use super::layout::{FILE_HEADER_BYTES, page_file_header};
+use super::{Found, Pages, Snapshot};
+use crate::control::Control;
+use crate::error::Result;
+use crate::page::{Page, PageRef};
+
+/// What [`Store::verify`](crate::Store::verify) found.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Verification {
+    /// The number of live pages that were checked.
+    pub pages: u64,
+    /// Empty if the store is sound.
+    pub faults: Vec<Fault>,
+    /// Whether the index was compared with the pages. One that is missing, damaged or in use is
+    /// not, and is no fault: no reader needs it, and the next writer rebuilds it.
+    pub index_checked: bool,
+}
+
+/// One piece of damage. Its `Display` tells all of the fields.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The layer that it affects, if any does.
+    pub layer: Option<String>,
+    /// The damaged file.
+    pub file: PathBuf,
+    /// The byte offset of the damaged page, unless the whole file is affected.
+    pub page: Option<u64>,
+    message: String,
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.message)
+    }
+}
+
+struct Verifier<'a> {
+    snapshot: &'a Snapshot,
+    control: &'a Control,
+    report: Verification,
+    /// The length of each live page, by file and offset.
+    live: BTreeMap<(u64, u32), u32>,
+    done: usize,
+    total: usize,
+}
+
+impl Snapshot {
+    /// `inspector` gives, for a layer, a check of what the records in one of its pages mean.
+    pub fn verify<I>(
+        &self,
+        control: &Control,
+        inspector: impl Fn(&str) -> Result<I>,
+    ) -> Result<Verification>
+    where
+        I: FnMut(&Pages, &Found<'_>) -> Result<()>,
+    {
+        let total = self.manifest.live_bytes().values().sum::<u64>() as usize;
+        let mut verifier = Verifier {
+            snapshot: self,
+            control,
+            report: Verification::default(),
+            live: BTreeMap::new(),
+            done: 0,
+            total,
+        };
+        for name in self.manifest.layers.keys() {
+            verifier.check_layer(name, inspector(name))?;
+        }
+        let faulty: HashSet<PathBuf> =
+            verifier.report.faults.iter().map(|fault| fault.file.clone()).collect();
+        for &id in self.files.keys().filter(|&&id| !faulty.contains(&self.layout.page_file(id))) {
+            verifier.check_rest_of_file(id);
+        }
+        let mut report = verifier.report;
+        // Without a writable temporary directory, the index goes unchecked.
+        let index = if report.faults.is_empty() { Index::examine(self).ok() } else { None };
+        report.index_checked = matches!(index, Some(Condition::Sound | Condition::Wrong));
+        if let Some(Condition::Wrong) = index {
+            let file = self.layout.index();
+            let message = format!(
+                "the index in {} disagrees with the pages; remove it, and the next writer rebuilds it",
+                file.display()
+            );
+            report.faults.push(Fault { layer: None, file, page: None, message });
+        }
+        Ok(report)
+    }
+}
+
+impl Verifier<'_> {
+    fn fault(&mut self, layer: Option<&str>, file: u64, page: Option<u32>, message: impl ToString) {
+        let (file, page) = (self.snapshot.layout.page_file(file), page.map(u64::from));
+        self.report.faults.push(Fault {
+            layer: layer.map(Into::into),
+            file,
+            page,
+            message: message.to_string(),
+        });
+    }
+
+    fn check_layer(
+        &mut self,
+        name: &str,
+        mut inspect: Result<impl FnMut(&Pages, &Found<'_>) -> Result<()>>,
+    ) -> Result<()> {
+        let entry = self.snapshot.entry(name)?;
+        let Ok(pages) = self.snapshot.pages(name) else {
+            for id in entry.usage.keys() {
+                if let Err(error) = &self.snapshot.files[id] {
+                    self.fault(Some(name), *id, None, format!("layer {name:?}: {error}"));
+                }
+            }
+            return Ok(());
+        };
+        let (faults_before, mut usage) = (self.report.faults.len(), BTreeMap::new());
+        for (table, &at) in entry.tables.iter().enumerate() {
+            let listed: Result<Vec<PageRef>> = pages.listed(table).map(Iterator::collect);
+            for &page in listed.iter().flatten() {
+                let checked = pages.find(page.key).and_then(|found| {
+                    inspect.as_mut().map_or(Ok(()), |inspect| inspect(&pages, &found))
+                });
+                if let Err(error) = checked {
+                    self.fault(Some(name), page.file, Some(page.offset), error);
+                }
+                pages.passed(page);
+            }
+            for page in listed.iter().flatten().chain([&at]) {
+                *usage.entry(page.file).or_default() += u64::from(page.len);
+                self.live.insert((page.file, page.offset), page.len);
+                self.report.pages += 1;
+                self.done += page.len as usize;
+            }
+            if let Err(error) = listed {
+                self.fault(Some(name), at.file, Some(at.offset), error);
+            }
+            self.control.report(self.done, self.total)?;
+        }
+        if self.report.faults.len() == faults_before {
+            let miscounted = (usage != entry.usage)
+                .then(|| format!("layer {name:?}: the manifest miscounts its pages"));
+            if let Some(message) = inspect.err().map(|error| error.to_string()).or(miscounted) {
+                self.fault(Some(name), entry.tables[0].file, None, message);
+            }
+        }
+        Ok(())
+    }
+
+    /// Checks the header and the dead pages, where damage is harmless but tells of a bad disk.
+    fn check_rest_of_file(&mut self, id: u64) {
+        let Ok(file) = &self.snapshot.files[&id] else { return };
+        let users =
+            self.snapshot.manifest.layers.iter().filter(|(_, entry)| entry.usage.contains_key(&id));
+        let users: Vec<String> = users.map(|(name, _)| format!("{name:?}")).collect();
+        let place = format!("file {} of layer {}", file.path.display(), users.join(", "));
+        if !file.bytes().starts_with(&page_file_header(id)) {
+            return self.fault(
+                None,
+                id,
+                None,
+                format!("{place}: the header before its first page is damaged"),
+            );
+        }
+        let mut offset = FILE_HEADER_BYTES;
+        while offset < file.bytes().len() {
+            let live = self.live.get(&(id, offset as u32)).map(|&len| Ok(len as usize));
+            match live.unwrap_or_else(|| {
+                Page::check(&file.bytes()[offset..]).map(|page| page.bytes().len())
+            }) {
+                Ok(len) => {
+                    file.passed(offset..offset + len);
+                    offset += len;
+                }
+                Err(why) => {
+                    let message = format!(
+                        "{place}: the unused page at byte {offset} is damaged: {why}; compact drops it"
+                    );
+                    return self.fault(None, id, Some(offset as u32), message);
+                }
+            }
+        }
+    }
+}

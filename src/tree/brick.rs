@@ -1,0 +1,329 @@
+//! A 64×64 block expanded to one palette index a pixel: the form that kernels work on.
+
+use std::ops::Range;
+
+use super::kernel::{self, Bytes, Rows, accelerated};
+use super::{Code, NODATA, Palette};
+use crate::cell::Window;
+use crate::error::Result;
+
+pub const BRICK_LEVEL: u8 = 6;
+pub const BRICK_SIDE: u32 = 64;
+pub const BRICK_KEYS: u64 = 4096;
+/// All pixels of a brick, counted from its own corner.
+pub const WHOLE: Window = Window::new(0, 0, BRICK_SIDE, BRICK_SIDE);
+
+const PIXELS: usize = 4096;
+/// Room before a plane, so that it can be compared with itself a row and a pixel back.
+const MARGIN: usize = 128;
+
+/// Palette entries are distinct, so equal indices mean equal values. Some may be unused.
+pub struct Brick {
+    low: Box<Plane>,
+    /// The indices' upper bytes. Meaningful only while the palette has over 256 entries.
+    high: Option<Box<Plane>>,
+    palette: Palette,
+    spare_palette: Palette,
+}
+
+#[repr(align(64))]
+struct Plane([u8; MARGIN + PIXELS]);
+
+impl Plane {
+    fn new() -> Box<Self> {
+        Box::new(Self([0; MARGIN + PIXELS]))
+    }
+
+    /// The plane as seen from `distance` pixels further on.
+    #[inline(always)]
+    fn behind(&self, distance: usize) -> &Bytes {
+        self.0[MARGIN - distance..].first_chunk().expect("the margin covers the distance")
+    }
+
+    #[inline(always)]
+    fn bytes_mut(&mut self) -> &mut Bytes {
+        self.0.last_chunk_mut().expect("a plane holds a brick")
+    }
+}
+
+/// Which pixels of an area equal the pixel west and north of them in that area.
+pub struct Joins {
+    pub west: Rows,
+    pub north: Rows,
+}
+
+impl Default for Brick {
+    fn default() -> Self {
+        let mut palette = Palette::default();
+        palette.set([NODATA]);
+        Self { low: Plane::new(), high: None, palette, spare_palette: Palette::default() }
+    }
+}
+
+impl Brick {
+    #[inline]
+    pub fn palette(&self) -> &[Code] {
+        &self.palette
+    }
+
+    /// Whether every index fits a byte.
+    #[inline]
+    pub fn is_narrow(&self) -> bool {
+        self.palette.len() <= 256
+    }
+
+    /// The indices of a narrow brick.
+    #[inline(always)]
+    pub fn bytes(&self) -> &Bytes {
+        self.low.behind(0)
+    }
+
+    /// Starts a narrow brick over distinct `codes`. The caller fills in the indices.
+    #[inline]
+    pub fn reset(&mut self, codes: impl IntoIterator<Item = Code>) -> &mut Bytes {
+        self.palette.set(codes);
+        self.low.bytes_mut()
+    }
+
+    pub fn fill(&mut self, code: Code) {
+        self.reset([code]).fill(0);
+    }
+
+    #[inline(always)]
+    pub fn index(&self, at: usize) -> usize {
+        let low = usize::from(self.bytes()[at % PIXELS]);
+        self.upper().map_or(low, |high| low | usize::from(high.behind(0)[at % PIXELS]) << 8)
+    }
+
+    #[inline(always)]
+    pub fn code(&self, at: usize) -> Code {
+        self.palette[self.index(at)]
+    }
+
+    /// Sets every pixel from its place, `64 * row + col`.
+    #[inline]
+    pub fn set_all(&mut self, mut code_at: impl FnMut(usize) -> Code) {
+        self.palette.clear();
+        let mut indices = [0; PIXELS];
+        let mut last = None;
+        for (at, index) in indices.iter_mut().enumerate() {
+            let code = code_at(at);
+            *index = match last {
+                Some((same, index)) if same == code => index,
+                _ => last.insert((code, self.palette.intern(code) as u16)).1,
+            };
+        }
+        self.store(&indices);
+    }
+
+    /// Sets every pixel from indices into distinct `codes`.
+    pub fn set_indexed(&mut self, codes: impl IntoIterator<Item = Code>, indices: &[u16; PIXELS]) {
+        self.palette.set(codes);
+        self.store(indices);
+    }
+
+    pub fn indices(&self) -> [u16; PIXELS] {
+        let mut indices = self.bytes().map(u16::from);
+        if let Some(high) = self.upper() {
+            for (index, &high) in indices.iter_mut().zip(high.behind(0)) {
+                *index |= u16::from(high) << 8;
+            }
+        }
+        indices
+    }
+
+    /// Replaces every value by its image, merging those that become equal.
+    pub fn remap(&mut self, mut image: impl FnMut(Code) -> Result<Code>) -> Result<()> {
+        self.spare_palette.clear();
+        if self.is_narrow() {
+            let mut table = [0; 256];
+            for (entry, &code) in table.iter_mut().zip(self.palette.iter()) {
+                *entry = self.spare_palette.intern(image(code)?) as u8;
+            }
+            if self.spare_palette.len() < self.palette.len() {
+                kernel::translate(self.low.bytes_mut(), &table, self.palette.len());
+            }
+            std::mem::swap(&mut self.palette, &mut self.spare_palette);
+            return Ok(());
+        }
+        let table =
+            self.palette.iter().map(|&code| Ok(self.spare_palette.intern(image(code)?) as u16));
+        let table: Vec<u16> = table.collect::<Result<_>>()?;
+        let indices = self.indices().map(|index| table[usize::from(index)]);
+        std::mem::swap(&mut self.palette, &mut self.spare_palette);
+        self.store(&indices);
+        Ok(())
+    }
+
+    /// Replaces every pixel by `rule` of it and the same pixel of `other`. The rule may also be
+    /// asked about pairs that do not occur.
+    pub fn combine(
+        &mut self,
+        other: &Self,
+        mut rule: impl FnMut(Code, Code) -> Code,
+    ) -> Result<()> {
+        let own = self.palette.to_vec();
+        let across = other.palette.len();
+        if own.len() * across <= 256 {
+            let pairs = self.reset(0..(own.len() * across) as Code);
+            accelerated(
+                #[inline(always)]
+                || {
+                    for (pair, &index) in pairs.iter_mut().zip(other.bytes()) {
+                        *pair = pair.wrapping_mul(across as u8).wrapping_add(index);
+                    }
+                },
+            );
+        } else {
+            let (left, right) = (self.indices(), other.indices());
+            self.set_all(|at| Code::from(left[at]) * across as Code + Code::from(right[at]));
+        }
+        self.remap(|pair| {
+            Ok(rule(own[pair as usize / across], other.palette[pair as usize % across]))
+        })
+    }
+
+    /// Copies the area `from` of `other` to the area `to`, which has the same size.
+    pub fn paste(&mut self, other: &Self, from: Window, to: Window) {
+        let starts = |area: Window| area.rows().map(move |row| row * 64 + area.col as usize);
+        let width = from.width as usize;
+        if self.palette.len() + other.palette.len() <= 256 {
+            let mut table = [0; 256];
+            for (entry, &code) in table.iter_mut().zip(other.palette.iter()) {
+                *entry = self.palette.intern(code) as u8;
+            }
+            let mut moved = *other.bytes();
+            kernel::translate(&mut moved, &table, other.palette.len());
+            for (from, to) in starts(from).zip(starts(to)) {
+                self.low.bytes_mut()[to..to + width].copy_from_slice(&moved[from..from + width]);
+            }
+            return;
+        }
+        let mut indices = self.indices();
+        for (from, to) in starts(from).zip(starts(to)) {
+            for step in 0..width {
+                indices[to + step] = self.palette.intern(other.code(from + step)) as u16;
+            }
+        }
+        self.store(&indices);
+    }
+
+    /// Overwrites what lies outside the top-left `width` × `height` pixels, so that a block is
+    /// uniform whenever its part inside is.
+    pub fn pad(&mut self, width: u32, height: u32) {
+        let (width, height) = (width as usize, height as usize);
+        if width == 64 && height == 64 {
+            return;
+        }
+        let mut indices = self.indices();
+        for at in 0..PIXELS {
+            let (col, row) = (at % 64, at / 64);
+            // The corner of the smallest block that holds this pixel and reaches inside.
+            let corners = [1, 4, 16].map(|size| (col / size * size, row / size * size));
+            let (col, row) =
+                corners.into_iter().find(|&(x, y)| x < width && y < height).unwrap_or((0, 0));
+            indices[at] = indices[row * 64 + col];
+        }
+        self.store(&indices);
+    }
+
+    /// The pixels that hold the palette entry `index`.
+    #[inline(always)]
+    pub fn rows_of(&self, index: usize) -> Rows {
+        let mut rows = kernel::equal_to(self.bytes(), index as u8);
+        if let Some(high) = self.upper() {
+            keep_common(&mut rows, &kernel::equal_to(high.behind(0), (index >> 8) as u8));
+        }
+        rows
+    }
+
+    /// Whether a pixel of `area` holds the palette entry `index`.
+    pub fn occurs_in(&self, index: usize, area: Window) -> bool {
+        self.rows_of(index)[area.rows()].iter().any(|row| row & bits(area.cols()) != 0)
+    }
+
+    /// The pixels of `area` that hold a class.
+    #[inline(always)]
+    pub fn valid_rows(&self, area: Window) -> Rows {
+        let nodata = self.palette.iter().position(|&code| code == NODATA);
+        let mut rows = nodata.map_or([!0; 64], |index| self.rows_of(index).map(|row| !row));
+        clip(&mut rows, area.cols(), area.rows());
+        rows
+    }
+
+    /// The pixels that equal the one `distance` places before them.
+    #[inline(always)]
+    pub fn repeats(&self, distance: usize) -> Rows {
+        let mut rows = kernel::equal(self.bytes(), self.low.behind(distance));
+        if let Some(high) = self.upper() {
+            keep_common(&mut rows, &kernel::equal(high.behind(0), high.behind(distance)));
+        }
+        rows
+    }
+
+    #[inline(always)]
+    pub fn joins(&self, area: Window) -> Joins {
+        let (cols, rows) = (area.cols(), area.rows());
+        let mut joins = Joins { west: self.repeats(1), north: self.repeats(64) };
+        clip(&mut joins.west, cols.start + 1..cols.end, rows.clone());
+        clip(&mut joins.north, cols, rows.start + 1..rows.end);
+        joins
+    }
+
+    /// The value of `area`, if it has only one.
+    pub fn uniform_in(&self, area: Window) -> Option<Code> {
+        let index = self.index(area.row as usize * 64 + area.col as usize);
+        let cols = bits(area.cols());
+        let uniform = self.palette.len() == 1
+            || self.rows_of(index)[area.rows()].iter().all(|row| row & cols == cols);
+        uniform.then(|| self.palette[index])
+    }
+
+    #[inline(always)]
+    fn upper(&self) -> Option<&Plane> {
+        self.high.as_deref().filter(|_| !self.is_narrow())
+    }
+
+    fn store(&mut self, indices: &[u16; PIXELS]) {
+        *self.low.bytes_mut() = indices.map(|index| index as u8);
+        if !self.is_narrow() {
+            *self.high.get_or_insert_with(Plane::new).bytes_mut() =
+                indices.map(|index| (index >> 8) as u8);
+        }
+    }
+}
+
+/// A word with the bits of `range` set.
+#[inline(always)]
+pub fn bits(range: Range<usize>) -> u64 {
+    let below = |end: usize| if end >= 64 { !0 } else { (1u64 << end) - 1 };
+    below(range.end) & !below(range.start)
+}
+
+/// The positions of a word's set bits, lowest first.
+#[inline(always)]
+pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let position = (word != 0).then(|| word.trailing_zeros() as usize);
+            word &= word.wrapping_sub(1);
+            position
+        },
+    )
+}
+
+#[inline(always)]
+fn clip(words: &mut Rows, cols: Range<usize>, rows: Range<usize>) {
+    let cols = bits(cols);
+    for (row, word) in words.iter_mut().enumerate() {
+        *word &= if rows.contains(&row) { cols } else { 0 };
+    }
+}
+
+#[inline(always)]
+fn keep_common(words: &mut Rows, others: &Rows) {
+    for (word, other) in words.iter_mut().zip(others) {
+        *word &= other;
+    }
+}

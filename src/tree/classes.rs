@@ -1,0 +1,125 @@
+//! Sets of classes: what counts as BLACK.
+
+use std::ops::RangeInclusive;
+use std::str::FromStr;
+
+use super::{Code, KEEP};
+use crate::error::{Error, Result, error};
+
+/// A set of class values. The default is every value but 0. Nodata is in no set.
+///
+/// ```
+/// use quadrel::ClassSet;
+///
+/// let forest: ClassSet = "41-43,90".parse()?;
+/// assert!(forest.contains(42) && !forest.contains(44));
+/// assert_eq!("-5--2".parse::<ClassSet>()?, ClassSet::from(-5..=-2));
+/// assert_eq!(ClassSet::from([41, 42, 43, 90]), forest);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ClassSet {
+    /// Sorted, and neither overlapping nor adjacent.
+    ranges: Vec<(i64, i64)>,
+}
+
+impl ClassSet {
+    fn new(mut given: Vec<(i64, i64)>) -> Self {
+        given.sort_unstable();
+        let mut ranges: Vec<(i64, i64)> = Vec::new();
+        for (low, high) in given {
+            let high = high.min(KEEP - 1);
+            match ranges.last_mut() {
+                _ if low > high => {}
+                Some(last) if low <= last.1 + 1 => last.1 = last.1.max(high),
+                _ => ranges.push((low, high)),
+            }
+        }
+        Self { ranges }
+    }
+
+    /// Whether the value is in the set.
+    #[inline]
+    pub fn contains(&self, value: i64) -> bool {
+        let at = self.ranges.partition_point(|&(_, high)| high < value);
+        self.ranges.get(at).is_some_and(|&(low, _)| low <= value)
+    }
+
+    /// 1 for a member, 0 for another class, and `nodata` for nodata.
+    #[inline]
+    pub(crate) fn indicate(&self, code: Code, nodata: Code) -> Code {
+        if code == super::NODATA { nodata } else { self.contains(code).into() }
+    }
+
+    /// Reads `A` or `A-B`, where either number may be negative.
+    pub(crate) fn parse_range(item: &str) -> Result<(i64, i64), &'static str> {
+        let item = item.trim();
+        let dash = item.char_indices().skip(1).find(|&(_, letter)| letter == '-');
+        let (low, high) = dash.map_or((item, item), |(at, _)| (&item[..at], &item[at + 1..]));
+        let (low, high) = (Self::parse_class(low)?, Self::parse_class(high)?);
+        if low <= high { Ok((low, high)) } else { Err("the range runs backwards") }
+    }
+
+    pub(crate) fn parse_class(text: &str) -> Result<i64, &'static str> {
+        match text.trim().parse::<i64>() {
+            Ok(class) if (i32::MIN.into()..=u32::MAX.into()).contains(&class) => Ok(class),
+            Ok(_) => Err("a class has at most 32 bits"),
+            Err(_) => Err("a whole number is expected"),
+        }
+    }
+
+    /// Parses each item of a comma-separated list, and says where one fails.
+    pub(crate) fn parse_list<T>(
+        text: &str,
+        what: &str,
+        mut parse: impl FnMut(&str) -> Result<T, &'static str>,
+    ) -> Result<Vec<T>> {
+        let mut position = 1;
+        let items = text.split(',').map(|item| {
+            let start = position;
+            position += item.chars().count() + 1;
+            parse(item).map_err(|why| {
+                error!(InvalidArgument, "{what} {text:?}: {item:?} at position {start}: {why}")
+            })
+        });
+        items.collect()
+    }
+}
+
+impl Default for ClassSet {
+    fn default() -> Self {
+        Self::new(vec![(i64::MIN, -1), (1, i64::MAX)])
+    }
+}
+
+impl FromStr for ClassSet {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        Self::parse_list(text, "class set", Self::parse_range).map(Self::new)
+    }
+}
+
+impl From<i64> for ClassSet {
+    fn from(class: i64) -> Self {
+        Self::from(class..=class)
+    }
+}
+
+impl From<RangeInclusive<i64>> for ClassSet {
+    fn from(classes: RangeInclusive<i64>) -> Self {
+        Self::new(vec![classes.into_inner()])
+    }
+}
+
+impl<const N: usize> From<[i64; N]> for ClassSet {
+    fn from(classes: [i64; N]) -> Self {
+        classes.into_iter().collect()
+    }
+}
+
+impl FromIterator<i64> for ClassSet {
+    fn from_iter<I: IntoIterator<Item = i64>>(classes: I) -> Self {
+        Self::new(classes.into_iter().map(|class| (class, class)).collect())
+    }
+}

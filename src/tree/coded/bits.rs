@@ -1,0 +1,118 @@
+//! Little-endian bit fields in byte slices.
+
+/// The eight bytes from `at`. Those past the end read as zero.
+#[inline(always)]
+pub fn word_at(bytes: &[u8], at: usize) -> u64 {
+    match bytes.get(at..at.wrapping_add(8)).and_then(<[u8]>::first_chunk) {
+        Some(word) => u64::from_le_bytes(*word),
+        None => last_word(bytes, at),
+    }
+}
+
+#[cold]
+fn last_word(bytes: &[u8], at: usize) -> u64 {
+    bytes.iter().skip(at).rev().fold(0, |word, &byte| word << 8 | u64::from(byte))
+}
+
+/// The `width` bits from bit `start`, at most 56.
+#[inline(always)]
+pub fn field(bytes: &[u8], start: usize, width: usize) -> u64 {
+    (word_at(bytes, start / 8) >> (start % 8)) & ((1 << width) - 1)
+}
+
+/// The bits that an index into `count` entries takes.
+#[inline(always)]
+pub fn index_bits(count: usize) -> usize {
+    ((count - 1) | 1).ilog2() as usize + 1
+}
+
+/// Up to 256 flags, with the number set before each.
+#[derive(Clone, Copy, Default)]
+pub struct Flags {
+    words: [u64; 4],
+    before: [u16; 4],
+    pub count: usize,
+}
+
+impl Flags {
+    #[inline(always)]
+    pub fn read(bytes: &[u8], at: usize, len: usize) -> Self {
+        /// `KEPT[len]` masks the first `len` bits. A table, since the lengths are unpredictable.
+        static KEPT: [u64; 449] = {
+            let mut kept = [0; 449];
+            let mut at = 193;
+            while at < 449 {
+                kept[at] = if at >= 256 { !0 } else { (1 << (at - 192)) - 1 };
+                at += 1;
+            }
+            kept
+        };
+        let mut flags = Self::default();
+        let len = len.min(256);
+        for part in 0..4 {
+            flags.words[part] = word_at(bytes, at + 8 * part) & KEPT[len + 192 - 64 * part];
+            flags.before[part] = flags.count as u16;
+            flags.count += flags.words[part].count_ones() as usize;
+        }
+        flags
+    }
+
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> bool {
+        self.words[at / 64 % 4] >> (at % 64) & 1 == 1
+    }
+
+    /// How many flags before `at` are set.
+    #[inline(always)]
+    pub fn rank(&self, at: usize) -> usize {
+        let below = self.words[at / 64 % 4] & ((1 << (at % 64)) - 1);
+        usize::from(self.before[at / 64 % 4]) + below.count_ones() as usize
+    }
+}
+
+/// Spreads fields of `width` bits, at most 8, to a byte each. Fills `out` in steps of eight.
+#[inline(always)]
+pub fn unpack(bytes: &[u8], start: usize, width: usize, out: &mut [u8]) {
+    let four = (1u64 << (4 * width)) - 1;
+    let two = ((1u64 << (2 * width)) - 1) * 0x0000_0001_0000_0001;
+    let one = ((1u64 << width) - 1) * 0x0001_0001_0001_0001;
+    for (step, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
+        let mut word = word_at(bytes, start + step * width);
+        word = word & four | (word >> (4 * width) & four) << 32;
+        word = word & two | (word >> (2 * width) & two) << 16;
+        *out = (word & one | (word >> width & one) << 8).to_le_bytes();
+    }
+}
+
+/// Appends bit fields to a vector. The last byte is padded with zeros on drop.
+pub struct BitWriter<'a> {
+    out: &'a mut Vec<u8>,
+    pending: u64,
+    filled: usize,
+}
+
+impl<'a> BitWriter<'a> {
+    #[inline(always)]
+    pub fn new(out: &'a mut Vec<u8>) -> Self {
+        Self { out, pending: 0, filled: 0 }
+    }
+
+    /// Appends `value`, which fits `width` bits, at most 56.
+    #[inline(always)]
+    pub fn push(&mut self, value: u64, width: usize) {
+        self.pending |= value << self.filled;
+        self.filled += width;
+        if self.filled >= 64 {
+            self.out.extend_from_slice(&self.pending.to_le_bytes());
+            self.filled -= 64;
+            self.pending = value >> (width - self.filled);
+        }
+    }
+}
+
+impl Drop for BitWriter<'_> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.out.extend_from_slice(&self.pending.to_le_bytes()[..self.filled.div_ceil(8)]);
+    }
+}

@@ -1,0 +1,198 @@
+//! The stored form of a run or a brick. docs/format.md gives the bytes.
+//!
+//! A *tree* brick takes two quadtree levels at a time: sixteen 16×16 *tiles*, and in each mixed
+//! tile sixteen 4×4 *quads*. A mixed quad is a *pair* of colours with one bit plane, a *four* with
+//! two planes, or *full*, with an index for each pixel. Population counts locate any of them, so
+//! a lookup decompresses nothing.
+//!
+//! Reading never panics: bytes past the end read as zero, and what is malformed gives `None`.
+
+mod bits;
+mod encode;
+mod expand;
+mod tree;
+
+pub use bits::word_at;
+pub use encode::{Encoder, encode_run};
+
+use self::bits::{field, index_bits};
+use self::tree::Tree;
+use super::{Code, NODATA, Summary};
+
+const FORM: u8 = 0b11;
+const RUN: u8 = 0;
+const TREE: u8 = 1;
+/// A palette and an index for every pixel.
+const INDEXED: u8 = 2;
+/// A base value and an offset for every pixel.
+const DIRECT: u8 = 3;
+const WIDTH_SHIFT: u8 = 2;
+const SIGNED: u8 = 1 << 4;
+const HAS_NODATA: u8 = 1 << 5;
+const MAX_DIRECT_BITS: usize = 56;
+
+/// A record's bytes, perhaps followed by others.
+#[derive(Clone, Copy)]
+pub struct Coded<'a>(pub &'a [u8]);
+
+/// The values listed at the start of a record.
+#[derive(Clone, Copy)]
+struct Values<'a> {
+    bytes: &'a [u8],
+    start: usize,
+    head: u8,
+    /// Nodata included, which comes last and takes no bytes.
+    count: usize,
+}
+
+impl Values<'_> {
+    #[inline(always)]
+    fn width(self) -> usize {
+        1 << (self.head >> WIDTH_SHIFT & 3)
+    }
+
+    #[inline(always)]
+    fn classes(self) -> usize {
+        self.count - usize::from(self.head & HAS_NODATA != 0)
+    }
+
+    #[inline(always)]
+    fn end(self) -> usize {
+        self.start + self.classes() * self.width()
+    }
+
+    /// The value at `index`, which is below `count`.
+    #[inline(always)]
+    fn code(self, index: usize) -> Code {
+        let unused = 64 - 8 * self.width();
+        let word = word_at(self.bytes, self.start + index * self.width()) << unused;
+        let class =
+            if self.head & SIGNED != 0 { word as i64 >> unused } else { (word >> unused) as i64 };
+        if index < self.classes() { class } else { NODATA }
+    }
+
+    #[inline(always)]
+    fn get(self, index: usize) -> Option<Code> {
+        (index < self.count).then(|| self.code(index))
+    }
+
+    #[inline(always)]
+    fn iter(self) -> impl Iterator<Item = Code> {
+        (0..self.count).map(move |index| self.code(index))
+    }
+}
+
+impl<'a> Coded<'a> {
+    #[inline(always)]
+    fn head(self) -> u8 {
+        word_at(self.0, 0) as u8
+    }
+
+    #[inline(always)]
+    fn form(self) -> u8 {
+        self.head() & FORM
+    }
+
+    /// The list of values after the head and a count of `count_bytes` bytes.
+    #[inline(always)]
+    fn values(self, count_bytes: usize) -> Values<'a> {
+        let count = field(self.0, 8, 8 * count_bytes) as usize + 1;
+        Values { bytes: self.0, start: 1 + count_bytes, head: self.head(), count }
+    }
+
+    /// The value of a run, or `None` for a brick.
+    #[inline(always)]
+    pub fn run(self) -> Option<Code> {
+        (self.form() == RUN).then(|| self.values(0).code(0))
+    }
+
+    /// The pixel at `col` and `row`, both below 64.
+    #[inline(always)]
+    pub fn pixel(self, col: usize, row: usize) -> Option<Code> {
+        match self.form() {
+            RUN => self.run(),
+            TREE => {
+                let values = self.values(1);
+                values.get(Tree::new(values).index(col, row))
+            }
+            _ => self.flat_pixel(row * 64 + col),
+        }
+    }
+
+    /// Calls `see` with each value in the block of `level` at `col` and `row`, perhaps more than
+    /// once, until it returns true.
+    #[inline(always)]
+    pub fn visit(
+        self,
+        col: usize,
+        row: usize,
+        level: u8,
+        mut see: impl FnMut(Code) -> bool,
+    ) -> Option<()> {
+        match self.form() {
+            RUN => {
+                see(self.run()?);
+            }
+            TREE => {
+                let values = self.values(1);
+                let mut valid = true;
+                Tree::new(values).visit(
+                    col,
+                    row,
+                    level,
+                    #[inline(always)]
+                    |index| {
+                        valid = index < values.count;
+                        !valid || see(values.code(index))
+                    },
+                );
+                return valid.then_some(());
+            }
+            _ => {
+                let size = 1 << level;
+                for step in 0..size * size {
+                    if see(self.flat_pixel((row + step / size) * 64 + col + step % size)?) {
+                        break;
+                    }
+                }
+            }
+        }
+        Some(())
+    }
+
+    /// Adds what the record holds.
+    pub fn summarize(self, summary: &mut Summary) {
+        if self.form() == DIRECT {
+            return (0..4096)
+                .filter_map(|at| self.flat_pixel(at))
+                .for_each(|code| summary.add(code));
+        }
+        // Values are sorted, and the form's number is also the length of its count.
+        let values = self.values(self.form().into());
+        for index in [0, values.classes().saturating_sub(1), values.count - 1] {
+            summary.add(values.code(index));
+        }
+    }
+
+    fn flat_pixel(self, at: usize) -> Option<Code> {
+        if self.form() == INDEXED {
+            let values = self.values(2);
+            let width = index_bits(values.count);
+            return values.get(field(self.0, values.end() * 8 + at * width, width) as usize);
+        }
+        let (base, width) = self.direct_layout()?;
+        let offset = field(self.0, base.end() * 8 + at * width, width);
+        let is_nodata = self.head() & HAS_NODATA != 0 && offset + 1 == 1 << width;
+        if is_nodata { Some(NODATA) } else { base.code(0).checked_add(offset as i64) }
+    }
+
+    /// The base value and the bits of each offset, in the direct form.
+    fn direct_layout(self) -> Option<(Values<'a>, usize)> {
+        let base = Values { bytes: self.0, start: 2, head: self.head() & !HAS_NODATA, count: 1 };
+        let width = field(self.0, 8, 8) as usize;
+        (width <= MAX_DIRECT_BITS).then_some((base, width))
+    }
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,343 @@
+//! NEXT() of Samet and Tamminen: the maximal leaves of a source, in key order.
+
+use std::ops::Range;
+
+use super::kernel::{Rows, accelerated};
+use super::{
+    Access, BRICK_KEYS, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Source, Span, WHOLE, bits,
+};
+use crate::cell::{Cell, Window, key};
+use crate::error::Result;
+
+/// A maximal block of one value: it lies wholly inside the extent, and its parent does not have
+/// both properties. [`Layer::leaves`](crate::Layer::leaves) has an example.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Leaf {
+    cell: Cell,
+    code: Code,
+}
+
+impl Leaf {
+    /// Where the leaf lies.
+    #[inline]
+    pub fn cell(self) -> Cell {
+        self.cell
+    }
+
+    /// The class, or `None` for nodata.
+    #[inline]
+    pub fn value(self) -> Option<i64> {
+        (self.code != NODATA).then_some(self.code)
+    }
+}
+
+/// An iterator over maximal leaves in key order. It ends after an error.
+pub struct Leaves<'a> {
+    walk: Box<Walk<'a>>,
+    /// The unread part of the walk's buffer.
+    unread: Range<usize>,
+}
+
+struct Walk<'a> {
+    cursor: Box<dyn Cursor + 'a>,
+    extent: Window,
+    /// An error here is reported in place of the first leaf.
+    window: Result<Window>,
+    from: u64,
+    key: u64,
+    under_way: bool,
+    run: Run,
+    brick: Brick,
+    /// The key of the mixed brick that is expanded.
+    expanded: Option<u64>,
+    buffer: Vec<Leaf>,
+}
+
+/// Keys known to have one value, and whether another is known to lie just before and after.
+#[derive(Default)]
+struct Run {
+    code: Code,
+    keys: Range<u64>,
+    closed_before: bool,
+    closed_after: bool,
+}
+
+impl<'a> Leaves<'a> {
+    pub(crate) fn new(source: &'a dyn Source, extent: Window, window: Result<Window>) -> Self {
+        let whole = window.as_ref().is_ok_and(|&window| window == extent);
+        let walk = Walk {
+            cursor: source.cursor(if whole { Access::Stream } else { Access::Query }),
+            key: window.as_ref().map_or(0, |window| window.cell_keys(BRICK_LEVEL).start),
+            extent,
+            window,
+            from: 0,
+            under_way: false,
+            run: Run::default(),
+            brick: Brick::default(),
+            expanded: None,
+            buffer: Vec::new(),
+        };
+        Self { walk: Box::new(walk), unread: 0..0 }
+    }
+
+    /// Goes on from the leaf that holds the pixel with this Morton key, or else the next one.
+    #[must_use]
+    pub fn starting_at(mut self, key: u64) -> Self {
+        self.walk.from = key.min(key::END);
+        self.walk.key = self.walk.from / BRICK_KEYS * BRICK_KEYS;
+        (self.walk.under_way, self.walk.run, self.unread) = (false, Run::default(), 0..0);
+        self
+    }
+}
+
+impl Iterator for Leaves<'_> {
+    type Item = Result<Leaf>;
+
+    #[inline]
+    fn next(&mut self) -> Option<Result<Leaf>> {
+        if self.unread.is_empty() {
+            match self.walk.refill() {
+                Ok(count) => self.unread = 0..count,
+                Err(error) => {
+                    (self.walk.key, self.walk.window) = (key::END, Ok(self.walk.extent));
+                    return Some(Err(error));
+                }
+            }
+        }
+        self.unread.next().map(|at| Ok(self.walk.buffer[at]))
+    }
+}
+
+impl std::fmt::Debug for Leaves<'_> {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Leaves").field("key", &self.walk.key).finish_non_exhaustive()
+    }
+}
+
+impl Walk<'_> {
+    /// Puts the next leaves at the start of the buffer and counts them. Zero is the end.
+    #[inline(never)]
+    fn refill(&mut self) -> Result<usize> {
+        let window = self.window.clone()?;
+        while self.key < window.keys().end || !self.under_way {
+            // The leaf at the starting key may reach back into the window.
+            let key =
+                if self.under_way { window } else { self.extent }.next_key(self.key, BRICK_LEVEL);
+            if key == key::END {
+                break;
+            }
+            let mut cell = Cell::at(key, BRICK_LEVEL);
+            if !self.run.keys.contains(&key)
+                && let Some((code, end)) = self.uniform_at(key)?
+            {
+                // Had the leaf just before been able to grow into this run, it would have.
+                let closed_before = self.under_way && key == self.key;
+                self.run = Run { code, keys: key..end, closed_before, closed_after: false };
+            }
+            self.under_way = true;
+            if self.run.keys.contains(&key) {
+                if self.extent.contains(cell.window()) {
+                    while let Some(parent) = cell.parent()
+                        && self.run_covers(parent)?
+                    {
+                        cell = parent;
+                    }
+                    self.key = cell.end();
+                    if cell.window().intersect(window).is_none() {
+                        continue;
+                    }
+                    self.buffer.resize(self.buffer.len().max(1), Leaf { cell, code: 0 });
+                    self.buffer[0] = Leaf { cell, code: self.run.code };
+                    return Ok(1);
+                }
+                self.brick.fill(self.run.code);
+                self.expanded = None;
+            }
+            self.key = cell.end();
+            let count = self.split_brick(cell, window);
+            if count > 0 {
+                return Ok(count);
+            }
+        }
+        self.key = key::END;
+        Ok(0)
+    }
+
+    /// The value and end of the run at `key`, or `None` with the mixed brick there expanded.
+    fn uniform_at(&mut self, key: u64) -> Result<Option<(Code, u64)>> {
+        if self.expanded == Some(key) {
+            return Ok(None);
+        }
+        if let Span::Run { code, end } = self.cursor.seek(key)? {
+            return Ok(Some((code, end)));
+        }
+        self.cursor.expand(&mut self.brick)?;
+        let uniform = self.brick.uniform_in(WHOLE);
+        self.expanded = uniform.is_none().then_some(key);
+        Ok(uniform.map(|code| (code, key + BRICK_KEYS)))
+    }
+
+    /// The key at which the run's value first stops, looking from `keys.start` up to `keys.end`.
+    fn reach(&mut self, keys: Range<u64>) -> Result<u64> {
+        let mut key = keys.start;
+        while key < keys.end {
+            match self.uniform_at(key)? {
+                Some((code, end)) if code == self.run.code => key = end,
+                _ => break,
+            }
+        }
+        Ok(key)
+    }
+
+    /// Whether the run, grown as far as needed, covers a cell that overlaps it.
+    fn run_covers(&mut self, cell: Cell) -> Result<bool> {
+        let (before, after) = (cell.key() < self.run.keys.start, cell.end() > self.run.keys.end);
+        if before && self.run.closed_before
+            || after && self.run.closed_after
+            || !self.extent.contains(cell.window())
+        {
+            return Ok(false);
+        }
+        if before {
+            if self.reach(cell.key()..self.run.keys.start)? < self.run.keys.start {
+                // Cells of the run that come later start later, or else contain this one.
+                self.run.closed_before = true;
+                return Ok(false);
+            }
+            self.run.keys.start = cell.key();
+        }
+        if after {
+            self.run.keys.end = self.reach(self.run.keys.end..cell.end())?;
+            self.run.closed_after = self.run.keys.end < cell.end();
+        }
+        Ok(self.run.keys.end >= cell.end())
+    }
+
+    fn split_brick(&mut self, cell: Cell, window: Window) -> usize {
+        let local =
+            |other: Window| Some(cell.window().intersect(other)?.relative_to(cell.window()));
+        let Some((inside, wanted)) = local(self.extent).zip(local(window)) else { return 0 };
+        // A block is written before it is known to be needed, hence the four spare places.
+        let room = wanted.pixels() as usize + 4;
+        self.buffer.resize(self.buffer.len().max(room), Leaf { cell, code: 0 });
+        let mut splitter = Splitter {
+            brick: &self.brick,
+            uniform: [[0; 64]; 7],
+            first_key: cell.key(),
+            out: &mut self.buffer,
+            count: 0,
+        };
+        accelerated(
+            #[inline(always)]
+            || {
+                splitter.find_uniform_blocks(inside);
+                if wanted == WHOLE {
+                    splitter.split_whole()
+                } else {
+                    splitter.split_part(0, BRICK_LEVEL, wanted)
+                }
+            },
+        );
+        let count = splitter.count;
+        let skipped = self.buffer[..count].partition_point(|leaf| leaf.cell.end() <= self.from);
+        if skipped > 0 {
+            self.buffer.copy_within(skipped..count, 0);
+        }
+        count - skipped
+    }
+}
+
+/// Turns an expanded brick into leaves.
+struct Splitter<'a> {
+    brick: &'a Brick,
+    /// For each level, the top-left pixels of its uniform blocks.
+    uniform: [Rows; 7],
+    first_key: u64,
+    out: &'a mut [Leaf],
+    count: usize,
+}
+
+/// `64 * row + col` of each quad of a brick, in key order.
+const QUAD_PLACES: [u16; 256] = {
+    let mut places = [0; 256];
+    let mut quad = 0;
+    while quad < 256 {
+        places[quad] = (key::row(quad as u64) * 256 + key::col(quad as u64) * 4) as u16;
+        quad += 1;
+    }
+    places
+};
+
+impl Splitter<'_> {
+    #[inline(always)]
+    fn find_uniform_blocks(&mut self, inside: Window) {
+        let joins = self.brick.joins(inside);
+        self.uniform[0][inside.rows()].fill(bits(inside.cols()));
+        for level in 1..=6 {
+            let half = 1 << (level - 1);
+            for top in (0..64).step_by(2 * half) {
+                let middle = top + half;
+                let left = self.uniform[level - 1][top] & self.uniform[level - 1][middle];
+                let right = left & joins.west[top] & joins.west[middle];
+                self.uniform[level][top] = left & joins.north[middle] & right >> half;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn is_uniform(&self, place: usize, level: u8) -> bool {
+        self.uniform[usize::from(level)][place / 64 % 64] >> (place % 64) & 1 == 1
+    }
+
+    #[inline(always)]
+    fn leaf(&self, key: usize, place: usize, level: u8) -> Leaf {
+        Leaf { cell: Cell::at(self.first_key + key as u64, level), code: self.brick.code(place) }
+    }
+
+    #[inline(always)]
+    fn split_whole(&mut self) {
+        let mut quad = 0;
+        while quad < 256 {
+            let place = usize::from(QUAD_PLACES[quad]);
+            if self.is_uniform(place, 2) {
+                // A larger uniform block that holds this quad starts here, or it had been taken.
+                let larger =
+                    (3..=6).map(|level| u8::from(self.is_uniform(place, level))).sum::<u8>();
+                let larger = larger.min(((quad | 256).trailing_zeros() / 2) as u8);
+                self.out[self.count] = self.leaf(16 * quad, place, 2 + larger);
+                self.count += 1;
+                quad += 1 << (2 * larger);
+                continue;
+            }
+            for (child, offset) in [0, 2, 128, 130].into_iter().enumerate() {
+                let (key, place) = (16 * quad + 4 * child, place + offset);
+                let uniform = self.is_uniform(place, 1);
+                let leaves = [
+                    self.leaf(key, place, uniform.into()),
+                    self.leaf(key + 1, place + 1, 0),
+                    self.leaf(key + 2, place + 64, 0),
+                    self.leaf(key + 3, place + 65, 0),
+                ];
+                self.out[self.count..][..4].copy_from_slice(&leaves);
+                self.count += 4 - 3 * usize::from(uniform);
+            }
+            quad += 1;
+        }
+    }
+
+    fn split_part(&mut self, key: usize, level: u8, wanted: Window) {
+        let block = Cell::at(key as u64, level).window();
+        let place = (block.row * 64 + block.col) as usize;
+        if block.intersect(wanted).is_none() {
+            return;
+        }
+        if self.is_uniform(place, level) {
+            self.out[self.count] = self.leaf(key, place, level);
+            self.count += 1;
+        } else {
+            (0..4).for_each(|child| {
+                self.split_part(key + (child << (2 * level - 2)), level - 1, wanted)
+            });
+        }
+    }
+}

@@ -1,0 +1,18 @@
+//! Rasters as ordered streams of runs and bricks. Nothing here knows of files.
+
+mod brick;
+mod classes;
+pub mod coded;
+pub mod kernel;
+mod leaves;
+pub mod ops;
+mod palette;
+mod source;
+mod value;
+
+pub use brick::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Joins, WHOLE, bits, ones};
+pub use classes::ClassSet;
+pub use leaves::{Leaf, Leaves};
+pub use palette::Palette;
+pub use source::{Access, Block, Cursor, Source, Span, chunks, for_each_block};
+pub use value::{Code, KEEP, NODATA, Sample, SampleType, Summary, Value};

@@ -1,0 +1,120 @@
+//! The one interface between whatever yields records and whatever consumes them.
+
+use std::ops::Range;
+
+use super::{BRICK_KEYS, BRICK_LEVEL, Brick, Code};
+use crate::cell::{Cell, Window};
+use crate::error::Result;
+
+/// A raster as records in Morton order: a stored layer, an import or an operator on others.
+pub trait Source: Send + Sync {
+    fn cursor(&self, access: Access) -> Box<dyn Cursor + '_>;
+
+    /// Appends brick keys, in any order, with about a page of work between neighbours.
+    /// Those outside `keys` may be left out.
+    fn cuts(&self, keys: Range<u64>, out: &mut Vec<u64>) -> Result<()>;
+}
+
+/// Whether pages that were read are likely to be needed again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// One pass: a large layer gives its memory back as the cursor moves on.
+    Stream,
+    Query,
+}
+
+/// A position in a [`Source`]. It can move anywhere, which is how uniform areas and the outside
+/// of a window are skipped, and is quickest going forwards.
+pub trait Cursor {
+    /// Moves to the brick-sized cell at `key`, which meets the source's extent.
+    fn seek(&mut self, key: u64) -> Result<Span>;
+
+    /// Expands the brick that `seek` found, at most once. Pixels outside the extent are arbitrary.
+    fn expand(&mut self, brick: &mut Brick) -> Result<()>;
+
+    /// The stored form of the brick that `seek` found, if it is at hand.
+    fn coded(&self) -> Option<&[u8]> {
+        None
+    }
+}
+
+/// Neither need be maximal: the next run may have the same value, and a brick may be uniform.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    /// One value up to the key `end`, wherever that is inside the extent.
+    Run {
+        code: Code,
+        end: u64,
+    },
+    Brick,
+}
+
+impl Span {
+    /// The key after the span that was found at `key`.
+    #[inline]
+    pub fn end(self, key: u64) -> u64 {
+        match self {
+            Self::Run { end, .. } => end,
+            Self::Brick => key + BRICK_KEYS,
+        }
+    }
+}
+
+/// What a cell of at least a brick's size holds.
+pub enum Block<'a> {
+    Uniform(Code),
+    /// The brick, and the part of it that is wanted, counted from its corner.
+    Mixed(&'a mut Brick, Window),
+}
+
+/// Calls `visit` in key order with the cells in `keys` that meet `window`, each clipped to it.
+#[inline]
+pub fn for_each_block(
+    cursor: &mut dyn Cursor,
+    window: Window,
+    keys: Range<u64>,
+    mut visit: impl FnMut(Window, Block<'_>) -> Result<()>,
+) -> Result<()> {
+    let mut brick = None;
+    let reach = window.cell_keys(BRICK_LEVEL);
+    let stop = keys.end.min(reach.end);
+    let mut key = window.next_key(keys.start.max(reach.start), BRICK_LEVEL);
+    while key < stop {
+        let span = cursor.seek(key)?;
+        let end = span.end(key).min(keys.end);
+        while key < end.min(stop) {
+            let cell = Cell::largest_from(key, end);
+            if let Some(area) = cell.window().intersect(window) {
+                match span {
+                    Span::Run { code, .. } => visit(area, Block::Uniform(code))?,
+                    Span::Brick => {
+                        let brick = brick.get_or_insert_with(Brick::default);
+                        cursor.expand(brick)?;
+                        visit(area, Block::Mixed(brick, area.relative_to(cell.window())))?;
+                    }
+                }
+            }
+            key = cell.end();
+        }
+        if key < stop {
+            key = window.next_key(key, BRICK_LEVEL);
+        }
+    }
+    Ok(())
+}
+
+/// Divides `keys` into ranges of `group(n)` cuts each, where `n` counts the ranges between cuts.
+pub fn chunks(
+    source: &dyn Source,
+    keys: Range<u64>,
+    group: impl FnOnce(usize) -> usize,
+) -> Result<Vec<Range<u64>>> {
+    let mut cuts = vec![keys.start];
+    source.cuts(keys.clone(), &mut cuts)?;
+    cuts.retain(|cut| keys.contains(cut));
+    cuts.sort_unstable();
+    cuts.dedup();
+    let starts: Vec<u64> = cuts.iter().copied().step_by(group(cuts.len()).max(1)).collect();
+    let ends = starts.iter().skip(1).chain([&keys.end]);
+    Ok(starts.iter().zip(ends).map(|(&start, &end)| start..end).collect())
+}
