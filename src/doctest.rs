@@ -1,8 +1,10 @@
 //! The small store that the examples in the documentation read.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use crate::{Grid, LayerSpec, Result, SampleType, Window, Writer};
+use crate::{
+    Attribute, Features, Grid, LayerSpec, PolygonLayer, Result, SampleType, Window, Writer,
+};
 
 /// Two layers of 8×8 pixels of 1 m. `cover` is 11, with 41 in its north-west quarter. `parks` is
 /// 0, with 1 in the four middle rows of its two last columns.
@@ -20,4 +22,14 @@ pub fn store() -> Result<(impl Sized, PathBuf)> {
     }
     tx.commit()?;
     Ok((directory, path))
+}
+
+/// Adds the polygon layer `lake`, with one triangle, to the store.
+pub fn lake(store: &Path) -> Result<PolygonLayer> {
+    let (mut features, mut writer) = (Features::new(None, None), Writer::open(store)?);
+    features.push(Attribute::Null, &[vec![vec![[1.0, 1.0], [7.0, 2.0], [3.0, 6.0]]]])?;
+    let mut tx = writer.begin();
+    tx.load_polygons("lake", &features, None)?;
+    tx.commit()?;
+    writer.store().polygons("lake")
 }

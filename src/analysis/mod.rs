@@ -12,9 +12,12 @@ mod spill;
 mod stats;
 mod survey;
 mod sweep;
+mod transfer;
 
 pub use label::Labels;
 pub use patches::{Component, Connectivity, list_components};
 pub use sieve::sieve;
+#[cfg(feature = "codes")]
+pub use spill::Spill;
 pub use stats::{ClassEdge, ClassStats, PartialStats, Stats, StatsOptions};
 pub use sweep::Field;

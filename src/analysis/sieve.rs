@@ -142,8 +142,8 @@ impl Visitor for Neighbors {
             ways.into_iter().take(if self.connectivity == Connectivity::Eight { 4 } else { 2 })
         {
             let repeats = brick.repeats(back);
-            for row in rows.start + up..rows.end {
-                for at in ones(!repeats[row] & bits(cols.clone())).map(|col| 64 * row + col) {
+            for (row, repeats) in repeats.iter().enumerate().take(rows.end).skip(rows.start + up) {
+                for at in ones(!repeats & bits(cols.clone())).map(|col| 64 * row + col) {
                     let (a, b) = (brick.index(at), brick.index(at - back));
                     pairs.intern((a.min(b) << 16 | a.max(b)) as Code);
                 }

@@ -163,14 +163,7 @@ impl PartialStats {
 
     /// Joins parts that cover all keys once, in any order.
     pub(crate) fn total(mut parts: Vec<Self>, metric: &Metric, origin: u64) -> Result<Stats> {
-        parts.sort_by_key(|part| (part.keys.start, part.keys.end));
-        let reached =
-            parts.iter().try_fold(0, |key, part| (part.keys.start == key).then_some(part.keys.end));
-        ensure!(
-            reached == Some(key::END),
-            InvalidArgument,
-            "the parts leave a gap or overlap; each range of a split is needed once"
-        );
+        key::sort_covering(&mut parts, |part| part.keys.clone())?;
         let mut whole = parts.remove(0);
         let kind =
             |part: &Self| (part.origin, part.window, part.wraps, part.sweep.visitor.measures);

@@ -1,15 +1,16 @@
 //! Building a layer from arrays that arrive in any order.
 
-use std::{fmt, path::Path, sync::Arc};
+use std::{fmt, ops::Range, path::Path, sync::Arc};
 
 use super::layer::check_buffer;
-use super::{Layer, LayerSpec, Transaction};
+use super::{KeyRange, Layer, LayerSpec, Transaction};
 use crate::cell::{Window, key};
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::ingest::{Breaks, Cutter, Number, Reading, Slab, Stage, Staged};
 use crate::store::raster::RasterInfo;
-use crate::tree::{SampleType, Summary};
+use crate::store::{Layout, Snapshot};
+use crate::tree::Summary;
 
 /// Gathers windows of pixels on disk, in any order and of any total size, and then gives them as
 /// a layer. Where windows overlap the later valid pixel wins, and gaps are nodata.
@@ -42,15 +43,20 @@ pub struct Import {
 impl Transaction<'_> {
     /// Starts an import that spills inside the store. Use its layer before the transaction ends.
     pub fn import(&self, spec: LayerSpec) -> Result<Import> {
-        Ok(Import::new(self.draft.scratch()?, spec)?.with_control(self.control().clone()))
+        Ok(Import::start(&self.draft.state.layout, spec, 0..key::END)?
+            .with_control(self.control().clone()))
     }
 }
 
 impl Import {
-    /// Starts an import that spills into `directory`, and leaves nothing there.
-    pub fn new(directory: impl AsRef<Path>, spec: LayerSpec) -> Result<Self> {
-        let LayerSpec(info) = spec;
-        let stage = Stage::new(directory.as_ref(), info.grid.extent(), 0..key::END)?;
+    /// Starts an import that keeps only one key range, for [`Layer::write_part`]. It spills inside
+    /// the store, and takes no lock.
+    pub fn for_part(store: impl AsRef<Path>, spec: LayerSpec, range: &KeyRange) -> Result<Self> {
+        Self::start(&Snapshot::open(Layout::new(store.as_ref()))?.layout, spec, range.keys())
+    }
+
+    fn start(store: &Layout, LayerSpec(info): LayerSpec, keys: Range<u64>) -> Result<Self> {
+        let stage = Stage::new(&store.make_scratch()?, info.grid.extent(), keys)?;
         Ok(Self {
             nodata: info.nodata.map(|nodata| nodata as f64),
             info,
@@ -116,9 +122,7 @@ impl Import {
         let (staged, range) = self.stage.finish();
         let mut info = RasterInfo { summary: Summary { range, has_nodata: true }, ..self.info };
         let (low, high) = range.unwrap_or((0, 0));
-        if !(info.sample_type.holds(low) && info.sample_type.holds(high)) {
-            info.sample_type = SampleType::holding(low, high)?;
-        }
+        info.sample_type = info.sample_type.or_holding(range)?;
         // With another marker in the arrays, the spec's nodata value may have arrived as a class.
         let may_be_class =
             |nodata: i64| self.nodata != Some(nodata as f64) && (low..=high).contains(&nodata);

@@ -90,6 +90,14 @@ impl Layer {
         self.shared.info.fill_value()
     }
 
+    /// The type that holds the classes and [`Self::nodata`]: the sample type, unless that has no
+    /// value to spare. `None` means `i64`.
+    pub fn array_type(&self) -> Option<SampleType> {
+        self.sample_type()
+            .or_holding(self.nodata().map(|nodata| (self.sample_type().min(), nodata)))
+            .ok()
+    }
+
     /// Whether any pixel may be nodata. This is exact for a stored layer that was never edited.
     pub fn has_nodata(&self) -> bool {
         self.shared.info.summary.has_nodata
@@ -260,13 +268,7 @@ impl Layer {
         out: &mut [Value],
         value_of: impl Fn(P) -> Result<Value>,
     ) -> Result<()> {
-        ensure!(
-            points.len() == out.len(),
-            InvalidArgument,
-            "{} points need as many places for values, not {}",
-            points.len(),
-            out.len()
-        );
+        check_places(points.len(), out.len())?;
         accelerated(
             #[inline(always)]
             || {
@@ -278,6 +280,15 @@ impl Layer {
             },
         )
     }
+}
+
+pub(super) fn check_places(points: usize, places: usize) -> Result<()> {
+    ensure!(
+        points == places,
+        InvalidArgument,
+        "{points} points need as many places for values, not {places}"
+    );
+    Ok(())
 }
 
 pub(super) fn check_buffer(window: Window, len: usize) -> Result<()> {

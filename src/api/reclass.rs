@@ -6,7 +6,7 @@ use super::Layer;
 use crate::error::{Error, Result};
 use crate::store::raster::RasterInfo;
 use crate::tree::ops::Map;
-use crate::tree::{ClassSet, Code, NODATA, SampleType, Summary};
+use crate::tree::{ClassSet, Code, NODATA, Summary};
 
 /// New values for classes, written `FROM=TO,...`.
 ///
@@ -82,10 +82,7 @@ impl Layer {
     /// The layer with new values, and without a palette. Its sample type changes if they need it.
     pub fn reclass(&self, map: &ClassMap) -> Result<Self> {
         let summary = map.summary(self.info().summary);
-        let (low, high) = summary.range.unwrap_or((0, 0));
-        let own = self.sample_type();
-        let sample_type =
-            if own.holds(low) && own.holds(high) { own } else { SampleType::holding(low, high)? };
+        let sample_type = self.sample_type().or_holding(summary.range)?;
         let is_target =
             |class| map.others == Some(class) || map.ranges.iter().any(|&(.., to)| to == class);
         let nodata =

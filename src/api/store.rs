@@ -5,11 +5,14 @@ use std::fmt;
 use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
-use super::Layer;
+use super::{Layer, PolygonLayer};
+use crate::cell::Window;
 use crate::control::Control;
 use crate::error::Result;
-use crate::store::raster::{self, StoredRaster};
-use crate::store::{Found, Layout, Pages, Snapshot, Verification};
+use crate::page::Codec;
+use crate::polygon::StoredPolygons;
+use crate::store::raster;
+use crate::store::{Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
 use crate::tree::Brick;
 
 /// A snapshot of a store: one commit, which never changes whatever a writer does next.
@@ -34,7 +37,23 @@ pub struct Store {
 struct Shared {
     snapshot: Snapshot,
     /// Layers remember which pages are checked and where searches ended, so each is opened once.
-    opened: BTreeMap<String, OnceLock<Layer>>,
+    opened: BTreeMap<String, Opened>,
+}
+
+#[derive(Clone, Default)]
+struct Opened {
+    raster: OnceLock<Layer>,
+    polygons: OnceLock<Arc<StoredPolygons>>,
+}
+
+/// What a layer holds. See [`Store::kind`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum LayerKind {
+    /// Pixels: open it with [`Store::layer`].
+    Raster,
+    /// Polygons: open it with [`Store::polygons`].
+    Polygons,
 }
 
 impl Store {
@@ -45,7 +64,7 @@ impl Store {
 
     pub(crate) fn of(snapshot: Snapshot, control: Control) -> Self {
         let opened =
-            snapshot.manifest.layers.keys().map(|name| (name.clone(), OnceLock::new())).collect();
+            snapshot.manifest.layers.keys().map(|name| (name.clone(), Opened::default())).collect();
         Self { shared: Arc::new(Shared { snapshot, opened }), control }
     }
 
@@ -62,16 +81,12 @@ impl Store {
         if old.snapshot.is_newest() {
             return Ok(false);
         }
-        let new = Self::of(old.snapshot.reopen()?, self.control.clone());
-        for (name, layer) in &old.opened {
-            if let Some(layer) = layer.get()
-                && old.snapshot.manifest.layers.get(name)
-                    == new.shared.snapshot.manifest.layers.get(name)
-            {
-                new.shared.opened[name].get_or_init(|| layer.clone());
-            }
-        }
-        *self = new;
+        let snapshot = old.snapshot.reopen()?;
+        let opened = snapshot.manifest.layers.iter().map(|(name, entry)| {
+            let is_unchanged = old.snapshot.manifest.layers.get(name) == Some(entry);
+            (name.clone(), if is_unchanged { old.opened[name].clone() } else { Opened::default() })
+        });
+        self.shared = Arc::new(Shared { opened: opened.collect(), snapshot });
         Ok(true)
     }
 
@@ -97,24 +112,42 @@ impl Store {
 
     /// The raster layer of this name. It fails if one of that layer's files is missing or cut.
     pub fn layer(&self, name: &str) -> Result<Layer> {
-        self.shared.snapshot.entry(name)?;
-        let opened = &self.shared.opened[name];
-        if opened.get().is_none() {
-            let _ = opened.set(Layer::open(&self.shared.snapshot, name)?);
-        }
-        Ok(opened.wait().clone().with_control(self.control.clone()))
+        let layer = once(&self.opened(name)?.raster, || Layer::open(&self.shared.snapshot, name))?;
+        Ok(layer.with_control(self.control.clone()))
+    }
+
+    /// The polygon layer of this name.
+    pub fn polygons(&self, name: &str) -> Result<PolygonLayer> {
+        let open = || StoredPolygons::open(name, self.shared.snapshot.pages(name)?).map(Arc::new);
+        Ok(PolygonLayer {
+            stored: once(&self.opened(name)?.polygons, open)?,
+            control: self.control.clone(),
+        })
+    }
+
+    /// Whether the layer of this name holds a raster or polygons.
+    pub fn kind(&self, name: &str) -> Result<LayerKind> {
+        let is_polygons =
+            self.shared.snapshot.pages(name)?.find(INFO_KEY)?.page.codec() == Codec::POLYGON_INFO;
+        Ok(if is_polygons { LayerKind::Polygons } else { LayerKind::Raster })
     }
 
     /// Checks every checksum, the order of all keys, the form of every record and the index.
     /// Damage is reported in the result, not as an error.
     pub fn verify(&self) -> Result<Verification> {
         self.shared.snapshot.verify(&self.control, |name| {
-            let (extent, mut brick) = (
-                StoredRaster::open(name, self.shared.snapshot.pages(name)?)?.info.grid.extent(),
-                Brick::default(),
-            );
-            Ok(move |pages: &Pages, found: &Found<'_>| {
-                raster::inspect(pages, found, extent, &mut brick)
+            let polygons = (self.kind(name)? == LayerKind::Polygons)
+                .then(|| self.polygons(name))
+                .transpose()?;
+            let extent = if polygons.is_some() {
+                Window::default()
+            } else {
+                self.layer(name)?.grid().extent()
+            };
+            let mut brick = Brick::default();
+            Ok(move |pages: &Pages, found: &Found<'_>| match &polygons {
+                Some(polygons) => polygons.stored.inspect(found),
+                None => raster::inspect(pages, found, extent, &mut brick),
             })
         })
     }
@@ -123,6 +156,15 @@ impl Store {
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         self.shared.snapshot.backup(to.as_ref(), &self.control)
     }
+
+    fn opened(&self, name: &str) -> Result<&Opened> {
+        self.shared.snapshot.entry(name).map(|_| &self.shared.opened[name])
+    }
+}
+
+/// The value in the cell, which is made if it is not there. A failure is not remembered.
+fn once<T: Clone>(cell: &OnceLock<T>, make: impl FnOnce() -> Result<T>) -> Result<T> {
+    cell.get().cloned().map_or_else(|| make().map(|made| cell.get_or_init(|| made).clone()), Ok)
 }
 
 impl fmt::Debug for Store {

@@ -91,24 +91,35 @@ impl<'w> Transaction<'w> {
         )
     }
 
-    /// Sets a window from pixels, row by row.
+    /// Sets a window from pixels, row by row. [`Layer::nodata`] is nodata, as in `read_window`.
     pub fn write_window<T: Sample>(
         &mut self,
         name: &str,
         window: Window,
         pixels: &[T],
     ) -> Result<()> {
+        self.write_window_masked(name, window, pixels, None)
+    }
+
+    /// Like [`Self::write_window`]. Where `valid` is given, false is nodata too.
+    pub fn write_window_masked<T: Sample>(
+        &mut self,
+        name: &str,
+        window: Window,
+        pixels: &[T],
+        valid: Option<&[bool]>,
+    ) -> Result<()> {
         let info = self.info_of(name)?;
         check_buffer(info.grid.checked(Some(window))?, pixels.len())?;
-        // What `read_window` gave for nodata writes back as nodata.
-        let nodata = info.fill_value();
-        if let Some(&misfit) = pixels
-            .iter()
-            .find(|&&pixel| !info.sample_type.holds(pixel.into()) && Some(pixel.into()) != nodata)
+        check_buffer(window, valid.map_or(pixels.len(), <[bool]>::len))?;
+        let change = Pixels { window, samples: pixels, valid, nodata: info.fill_value() };
+        if let Some(misfit) = (0..pixels.len())
+            .filter_map(|at| change.class(at))
+            .find(|&class| !info.sample_type.holds(class))
         {
-            info.code_of(Some(misfit.into()))?;
+            info.code_of(Some(misfit))?;
         }
-        self.edit(name, &Pixels { window, samples: pixels, nodata }, KEEP)
+        self.edit(name, &change, KEEP)
     }
 
     /// Sets single pixels, each given as column, row and value. Of two for one pixel, the later wins.
@@ -183,8 +194,12 @@ impl<'w> Transaction<'w> {
         };
         let source = if field.window == extent { field.source } else { &windowed };
         let field = Field { source, window: extent, control: &control, ..field };
-        let labels =
-            Labels::new(field, options.connectivity, &self.draft.scratch()?, cancelling(each))?;
+        let labels = Labels::new(
+            field,
+            options.connectivity,
+            &self.draft.state.layout.make_scratch()?,
+            cancelling(each),
+        )?;
         ensure!(
             labels.count() <= u32::MAX.into(),
             Overflow,
@@ -214,9 +229,13 @@ impl<'w> Transaction<'w> {
         self.draft.check_free(name)?;
         let control = self.control().clone();
         let field = Field { control: &control, ..layer.field(None, false)? };
-        analysis::sieve(field, connectivity, min_pixels, &self.draft.scratch()?, |sieved| {
-            self.write(name, layer.info(), sieved)
-        })
+        analysis::sieve(
+            field,
+            connectivity,
+            min_pixels,
+            &self.draft.state.layout.make_scratch()?,
+            |sieved| self.write(name, layer.info(), sieved),
+        )
     }
 
     /// Makes the changes durable and visible. After an error, the store holds either all of them

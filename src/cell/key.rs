@@ -1,5 +1,9 @@
 //! Arithmetic on Morton keys.
 
+use std::ops::Range;
+
+use crate::error::{Result, ensure};
+
 /// The first key after the root cell.
 pub const END: u64 = 1 << 62;
 
@@ -36,6 +40,19 @@ pub fn step(key: u64, level: u8, (cols, rows): (i8, i8)) -> u64 {
         (bits | !COL_BITS).wrapping_add(unit) & COL_BITS
     };
     add(key, cols) | add(key >> 1, rows) << 1
+}
+
+/// Sorts parts by their keys, which must cover all keys once.
+pub fn sort_covering<T>(parts: &mut [T], keys: impl Fn(&T) -> Range<u64>) -> Result<()> {
+    parts.sort_by_key(|part| (keys(part).start, keys(part).end));
+    let reached =
+        parts.iter().map(keys).try_fold(0, |key, keys| (keys.start == key).then_some(keys.end));
+    ensure!(
+        reached == Some(END),
+        InvalidArgument,
+        "the parts leave a gap or overlap; each range of a split is needed once"
+    );
+    Ok(())
 }
 
 #[inline(always)]

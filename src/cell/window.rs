@@ -122,6 +122,11 @@ impl Window {
             ..key::interleave(self.right() - 1, self.bottom() - 1) + 1
     }
 
+    /// The level of the smallest cell at the origin that holds the window.
+    pub(crate) fn root_level(self) -> u8 {
+        self.right().max(self.bottom()).next_power_of_two().ilog2() as u8
+    }
+
     /// The keys of the cells of `level` from that of the first pixel to that of the last.
     pub(crate) fn cell_keys(self, level: u8) -> Range<u64> {
         let keys = self.keys();

@@ -60,6 +60,11 @@ impl<R: BufRead> Words<R> {
         self.start.0
     }
 
+    /// Makes errors point at the start of an earlier line, until the next word is read.
+    pub fn blame_line(&mut self, line: u64) {
+        self.start = (line, 1);
+    }
+
     /// An error at the last word.
     pub fn error(&self, why: impl std::fmt::Display) -> Error {
         error!(BadInput, "line {}, column {}: {why}", self.start.0, self.start.1)

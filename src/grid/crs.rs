@@ -2,15 +2,16 @@
 
 use std::{f64::consts::TAU, fmt, sync::Arc};
 
-/// A coordinate reference system.
+/// A coordinate reference system. Two are equal if they have one EPSG code or, where either has
+/// none, the same ellipsoid, projection and unit, however those were spelled.
 ///
 /// ```
 /// assert_eq!(quadrel::Crs::wgs84().epsg(), Some(4326));
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Crs(pub(crate) Arc<Definition>);
 
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Definition {
     pub name: String,
     pub epsg: Option<u32>,
@@ -43,9 +44,28 @@ impl Ellipsoid {
     pub fn eccentricity_squared(self) -> f64 {
         self.flattening * (2.0 - self.flattening)
     }
+
+    /// The area from the equator to the latitude with this sine, per radian of longitude, in half
+    /// radii squared.
+    pub fn authalic(self, sin: f64) -> f64 {
+        let e2 = self.eccentricity_squared();
+        let e = e2.sqrt();
+        let stretched = if e > 0.0 { (e * sin).atanh() / e } else { sin };
+        (1.0 - e2) * (sin / (1.0 - e2 * sin * sin) + stretched)
+    }
 }
 
 impl Surface {
+    /// Without a CRS, units are taken as metres.
+    pub fn of(crs: Option<&Crs>) -> Self {
+        crs.map_or(Self::Plane { metres_per_unit: 1.0 }, Crs::surface)
+    }
+
+    /// The scale of a plane, and 1 for the other surfaces.
+    pub fn metres_per_unit(self) -> f64 {
+        if let Self::Plane { metres_per_unit } = self { metres_per_unit } else { 1.0 }
+    }
+
     pub fn ellipsoid(self) -> Option<Ellipsoid> {
         match self {
             Self::Plane { .. } => None,
@@ -123,16 +143,11 @@ impl Crs {
     pub(crate) fn surface(&self) -> Surface {
         self.0.surface
     }
+}
 
-    /// Whether coordinates mean the same in both, however each was spelled.
-    pub(crate) fn agree(a: Option<&Self>, b: Option<&Self>) -> bool {
-        match (a, b) {
-            (Some(a), Some(b)) => match (a.epsg(), b.epsg()) {
-                (Some(a), Some(b)) => a == b,
-                _ => a.0.signature == b.0.signature,
-            },
-            (a, b) => a.is_none() && b.is_none(),
-        }
+impl PartialEq for Crs {
+    fn eq(&self, other: &Self) -> bool {
+        self.epsg().zip(other.epsg()).map_or(self.0.signature == other.0.signature, |(a, b)| a == b)
     }
 }
 

@@ -5,7 +5,7 @@
 
 use std::{borrow::Cow, sync::OnceLock};
 
-use super::{Ellipsoid, Grid, Surface};
+use super::{Ellipsoid, Grid};
 
 const BAND_ROWS: usize = 64;
 /// Bands past this many are computed on each use, which bounds the cache at 17 MiB.
@@ -47,8 +47,7 @@ struct Curved {
 impl Metric {
     pub fn new(grid: &Grid) -> Self {
         let (surface, (dx, dy)) = (grid.surface(), grid.step());
-        let unit =
-            if let Surface::Plane { metres_per_unit } = surface { metres_per_unit } else { 1.0 };
+        let unit = surface.metres_per_unit();
         let curved = surface.ellipsoid().map(|ellipsoid| {
             let pixel_radians = surface.radians(dx, 0.0).0;
             let tallest = surface.radians(dy.abs(), 0.0).0.min(4.0);
@@ -111,7 +110,7 @@ impl Metric {
         let radius =
             ellipsoid.radius * cos / (1.0 - ellipsoid.eccentricity_squared() * sin * sin).sqrt();
         Parallel {
-            area: (authalic(ellipsoid, sin) * ZONE_UNITS) as i64,
+            area: (ellipsoid.authalic(sin) * ZONE_UNITS) as i64,
             width: (radius * curved.pixel_radians / curved.metres_per_unit) as i64,
             distance: (meridian_arc(ellipsoid, latitude, sin, cos) / curved.metres_per_unit)
                 as i128,
@@ -123,14 +122,6 @@ impl Metric {
 pub fn to_float(units: i128) -> f64 {
     // The 64-bit conversion is one instruction, and rounds the same way.
     i64::try_from(units).map_or_else(|_| units as f64, |small| small as f64)
-}
-
-/// The area from the equator to a latitude, per radian of longitude, in half radii squared.
-fn authalic(ellipsoid: Ellipsoid, sin: f64) -> f64 {
-    let e2 = ellipsoid.eccentricity_squared();
-    let e = e2.sqrt();
-    let stretched = if e > 0.0 { (e * sin).atanh() / e } else { sin };
-    (1.0 - e2) * (sin / (1.0 - e2 * sin * sin) + stretched)
 }
 
 /// The distance from the equator, by Helmert's series in the third flattening.

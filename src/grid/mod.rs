@@ -109,10 +109,13 @@ impl Grid {
         self.bounds_of(self.extent())
     }
 
-    /// West, south, east and north of a window.
+    /// West, south, east and north of a window. On a grid that circles the globe, one that runs
+    /// past the last column comes round, and its east is less than its west.
     pub fn bounds_of(&self, window: Window) -> [f64; 4] {
+        let comes_round = window.right() > self.width && self.circles_the_globe();
+        let right = window.right() - if comes_round { self.width } else { 0 };
         let (west, top) = self.to_world(window.col.into(), window.row.into());
-        let (east, bottom) = self.to_world(window.right().into(), window.bottom().into());
+        let (east, bottom) = self.to_world(right.into(), window.bottom().into());
         [west, top.min(bottom), east, top.max(bottom)]
     }
 
@@ -205,7 +208,7 @@ impl Grid {
     }
 
     pub(crate) fn surface(&self) -> Surface {
-        self.crs.as_ref().map_or(Surface::Plane { metres_per_unit: 1.0 }, Crs::surface)
+        Surface::of(self.crs())
     }
 
     /// A full turn of longitude in world units, on a longitude/latitude grid.
@@ -233,7 +236,7 @@ impl Grid {
     pub(crate) fn offset_of(&self, other: &Self) -> Result<(i64, i64)> {
         let mismatch =
             |what: &str| error!(Mismatch, "the grids differ in {what}:\n  {self}\n  {other}");
-        if !Crs::agree(self.crs(), other.crs()) {
+        if self.crs != other.crs {
             return Err(mismatch("their CRS"));
         }
         // Sizes agree when their difference, summed across the grid, stays under the snap.

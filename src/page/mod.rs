@@ -62,6 +62,15 @@ impl PageRef {
         }
     }
 
+    /// Appends the key and the rest.
+    pub fn put(self, out: &mut Vec<u8>) {
+        out.extend(self.key.to_le_bytes().into_iter().chain(self.to_bytes()));
+    }
+
+    pub fn take(fields: &mut wire::Fields<'_>) -> Option<Self> {
+        Some(Self::from_bytes(fields.u64()?, fields.take(Self::BYTES)?))
+    }
+
     #[inline]
     pub fn bytes(self) -> Range<usize> {
         self.offset as usize..self.offset as usize + self.len as usize

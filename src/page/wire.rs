@@ -141,3 +141,13 @@ impl<'a> Fields<'a> {
         (0..count).map(|_| read(self)).collect()
     }
 }
+
+/// Puts a name in front of a message and a checksum behind it.
+pub fn seal(magic: &[u8], message: Vec<u8>) -> Vec<u8> {
+    [magic, &message, &crc32fast::hash(&message).to_le_bytes()].concat()
+}
+
+pub fn unseal<'a>(magic: &[u8], bytes: &'a [u8]) -> Option<Fields<'a>> {
+    let (message, crc) = bytes.strip_prefix(magic)?.split_last_chunk()?;
+    (crc32fast::hash(message).to_le_bytes() == *crc).then_some(Fields(message))
+}

@@ -7,12 +7,12 @@ use geographiclib_rs::{Geodesic, InverseGeodesic};
 
 use crate::cell::{Cell, Window};
 use crate::error::{Result, ensure};
-use crate::grid::{Ellipsoid, Grid, Surface, check_point};
+use crate::grid::{Ellipsoid, Grid, check_point};
 use crate::tree::kernel::Rows;
 use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, ClassSet, Cursor, Source, Span, bits};
 
 /// What [`Mask::nearest`](crate::Mask::nearest) found.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Nearest {
     /// The pixel's column.
@@ -45,11 +45,7 @@ impl Ruler<'_> {
         let surface = self.grid.surface();
         let Some((ellipsoid, geodesic)) = &self.curved else {
             let gap = |at: f64, a: f64, b: f64| at - at.clamp(a.min(b), a.max(b));
-            let unit = if let Surface::Plane { metres_per_unit } = surface {
-                metres_per_unit
-            } else {
-                1.0
-            };
+            let unit = surface.metres_per_unit();
             return gap(self.from.0, first.0, last.0).hypot(gap(self.from.1, first.1, last.1))
                 * unit;
         };

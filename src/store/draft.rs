@@ -3,12 +3,12 @@
 //! Each step writes new files first and changes the state last, so a step that fails changes
 //! nothing.
 
-use std::{fs, ops::Range, path::PathBuf, sync::Arc};
+use std::{ops::Range, sync::Arc};
 
 use super::layout::new_id;
 use super::manifest::Entry;
 use super::{Owner, Pages, Sink, Snapshot};
-use crate::error::{AtPath, Result, ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::page::PageRef;
 
 const MAX_NAME_BYTES: usize = 1024;
@@ -127,13 +127,6 @@ impl Draft {
         }
         self.state = next;
         Ok(())
-    }
-
-    /// A directory for work in progress, which goes when the transaction ends.
-    pub fn scratch(&self) -> Result<PathBuf> {
-        let path = self.state.layout.scratch();
-        fs::create_dir_all(&path).at(&path)?;
-        Ok(path)
     }
 
     pub fn commit(mut self, owner: &mut Owner) -> Result<()> {

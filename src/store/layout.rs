@@ -4,6 +4,8 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use crate::error::{AtPath, Result};
+
 /// The newest version of the store format that this library reads, and the one that it writes.
 pub const FORMAT_VERSION: u32 = 1;
 
@@ -46,6 +48,11 @@ impl Layout {
     /// Where work in progress spills. It is on the store's disk, since `/tmp` may be memory.
     pub fn scratch(&self) -> PathBuf {
         self.root.join("scratch")
+    }
+
+    /// The scratch directory, which goes when the transaction ends.
+    pub fn make_scratch(&self) -> Result<PathBuf> {
+        std::fs::create_dir_all(self.scratch()).map(|()| self.scratch()).at(&self.scratch())
     }
 }
 

@@ -58,10 +58,7 @@ impl Manifest {
             out.put_bytes(name.as_bytes());
             out.put_u64(entry.id);
             put_sizes(out, &entry.usage);
-            out.put_list(&entry.tables, |out, table| {
-                out.put_u64(table.key);
-                out.extend(table.to_bytes());
-            });
+            out.put_list(&entry.tables, |out, table| table.put(out));
         });
         out.extend(crc32fast::hash(&out).to_le_bytes());
         out
@@ -106,9 +103,7 @@ impl Manifest {
         let (commit, generation, files) = (fields.u64()?, fields.varint()?, sizes(fields)?);
         let layers = fields.list(|fields| {
             let (name, id, usage) = (fields.text()?, fields.u64()?, sizes(fields)?);
-            let tables: Vec<PageRef> = fields.list(|fields| {
-                Some(PageRef::from_bytes(fields.u64()?, fields.take(PageRef::BYTES)?))
-            })?;
+            let tables: Vec<PageRef> = fields.list(PageRef::take)?;
             let sound = tables.first()?.key == 0
                 && tables.is_sorted_by(|a, b| a.key < b.key)
                 && usage.keys().all(|file| files.contains_key(file));

@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::page::{Page, PageRef};
 
 /// What [`Store::verify`](crate::Store::verify) found.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize)]
 #[non_exhaustive]
 pub struct Verification {
     /// The number of live pages that were checked.
@@ -25,7 +25,7 @@ pub struct Verification {
 }
 
 /// One piece of damage. Its `Display` tells all of the fields.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize)]
 #[non_exhaustive]
 pub struct Fault {
     /// The layer that it affects, if any does.

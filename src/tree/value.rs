@@ -95,6 +95,20 @@ impl SampleType {
         (self.min()..=self.max()).contains(&value)
     }
 
+    /// This type if it holds the range, and otherwise the narrowest that does.
+    pub(crate) fn or_holding(self, range: Option<(i64, i64)>) -> Result<Self> {
+        range
+            .filter(|&(low, high)| !(self.holds(low) && self.holds(high)))
+            .map_or(Ok(self), |(low, high)| Self::holding(low, high))
+    }
+
+    /// The narrowest type for what a new raster holds, with a value to spare for nodata if it can.
+    pub(crate) fn for_summary(summary: Summary) -> Result<Self> {
+        let (low, high) = summary.range.unwrap_or((0, 0));
+        Self::holding(low, high + i64::from(summary.has_nodata))
+            .or_else(|_| Self::holding(low, high))
+    }
+
     /// The narrowest type that holds `low` and `high`.
     pub(crate) fn holding(low: i64, high: i64) -> Result<Self> {
         Self::ALL.into_iter().find(|kind| kind.holds(low) && kind.holds(high)).ok_or_else(|| {

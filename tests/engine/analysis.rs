@@ -68,7 +68,7 @@ fn statistics_equal_the_array() {
         });
         assert_eq!(found.collect::<Vec<_>>(), expected.into_iter().collect::<Vec<_>>());
         let edges = plain.edges();
-        assert_eq!(stats.total_edge_px, edges.values().sum());
+        assert_eq!(stats.total_edge_px, edges.values().sum::<u64>());
         assert!(
             stats.edges.iter().flatten().map(|edge| ((edge.a, edge.b), edge.edge_px)).eq(edges)
         );

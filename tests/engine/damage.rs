@@ -55,7 +55,7 @@ fn is_readable(store: &Store, name: &str, plain: &Plain) -> bool {
         assert!(layer.leaves().any(|leaf| leaf.is_err()));
         return false;
     };
-    assert!(read(&layer) == *plain && stats.total_edge_px == plain.edges().values().sum());
+    assert!(read(&layer) == *plain && stats.total_edge_px == plain.edges().values().sum::<u64>());
     true
 }
 

@@ -143,7 +143,7 @@ fn edits_commits_aborts_compactions_and_reopenings_follow_the_model() {
             model
                 .keys()
                 .map(|name| writer.store().layer(name).unwrap().bytes_on_disk().unwrap())
-                .sum()
+                .sum::<u64>()
         );
     });
 }
@@ -156,11 +156,10 @@ fn overlapping_windows_in_any_order_import_with_the_later_valid_pixel() {
             Plain::from_fn(width, height, |_, _| None),
             pick(random, &[vec![Some(0), Some(255), None], (0..256).map(Some).collect()]),
         );
-        let mut import = quadrel::Import::new(
-            &directory,
-            LayerSpec::new(Grid::new(width, height).unwrap(), SampleType::U8),
-        )
-        .unwrap();
+        let mut writer = writer(random, &directory);
+        let tx = writer.begin();
+        let mut import =
+            tx.import(LayerSpec::new(Grid::new(width, height).unwrap(), SampleType::U8)).unwrap();
         for _ in 0..random.u8(..9) {
             let area = window(random, width, height);
             let patch = raster(random, (area.width(), area.height()), &values);
@@ -173,7 +172,7 @@ fn overlapping_windows_in_any_order_import_with_the_later_valid_pixel() {
             plain.paint(area, |col, row, under| patch.get(col, row).or(under));
         }
         assert_holds(&import.finish().unwrap(), &plain);
-        assert_eq!(fs::read_dir(&directory).unwrap().count(), 0);
+        assert_eq!(fs::read_dir(directory.path().join("scratch")).unwrap().count(), 0);
     });
 }
 

@@ -2,16 +2,25 @@
 
 use std::path::Path;
 
-use quadrel::{Crs, Store};
+use quadrel::{Crs, Encoding, Store};
 use serde_json::{Value, json};
 
-use crate::session::Session;
+use crate::session::{AnyLayer, Session};
 use crate::{Result, args};
 
 pub fn info(session: &mut Session, args: args::Info) -> Result {
     let store = session.read(&args.store)?;
     if let Some(name) = &args.layer {
-        let (json, _) = summary(&store, name)?;
+        let (mut json, _) = summary(&store, name)?;
+        if args.encodings {
+            let sizes = store.layer(name)?.encoding_sizes()?;
+            (json["leaves"], json["nodes"]) = (json!(sizes.leaves), json!(sizes.nodes));
+            let bits = Encoding::ALL.map(|encoding| (encoding.to_string(), sizes.bits(encoding)));
+            json["bits"] = bits
+                .into_iter()
+                .chain([("disk".into(), 8 * json["bytes"].as_u64().unwrap_or(0))])
+                .collect();
+        }
         return session.answer(&json, listing(&json));
     }
     let (mut layers, mut failure) = (Vec::new(), Ok(()));
@@ -45,7 +54,10 @@ pub fn announce(session: &mut Session, store: &Store, name: &str) -> Result {
 
 /// A layer's description, and one line of it.
 pub fn summary(store: &Store, name: &str) -> Result<(Value, String)> {
-    let layer = store.layer(name)?;
+    let layer = match AnyLayer::open(store, name)? {
+        AnyLayer::Raster(layer) => layer,
+        AnyLayer::Polygons(layer) => return Ok(crate::polygons::summary(&layer, name)),
+    };
     let (grid, bytes) = (layer.grid(), layer.bytes_on_disk().unwrap_or(0));
     let json = json!({
         "name": name,
@@ -98,10 +110,8 @@ fn listing(json: &Value) -> String {
 
 pub fn verify(session: &mut Session, path: &Path) -> Result {
     let report = session.read(path)?.verify()?;
-    let faults = report.faults.iter().map(|fault| {
-        json!({"layer": fault.layer, "file": fault.file.display().to_string(), "page": fault.page, "message": fault.to_string()})
-    });
-    let json = json!({"ok": report.faults.is_empty(), "pages": report.pages, "index_checked": report.index_checked, "faults": faults.collect::<Vec<_>>()});
+    let mut json = serde_json::to_value(&report)?;
+    json["ok"] = json!(report.faults.is_empty());
     if report.faults.is_empty() {
         let index = if report.index_checked {
             "and so is the index"

@@ -1,26 +1,61 @@
 //! The commands that move layers between a store and other files.
 
-use quadrel::{LoadOptions, Mosaic, RenderOptions};
+use quadrel::{Encoding, Features, Layer, LoadOptions, Mosaic, RenderOptions, Store, Transaction};
 use serde_json::json;
 
-use crate::session::{Session, commit, make_room};
-use crate::{Result, args, info};
+use crate::session::{AnyLayer, Session, commit, make_room};
+use crate::{Result, args, info, polygons};
 
 pub fn load(session: &mut Session, args: args::Load) -> Result {
     let options = LoadOptions::new()
         .band(args.band)
         .nodata(args.nodata)
-        .breaks(args.breaks)
+        .breaks(args.breaks.clone())
         .scheme(args.scheme)
         .zoom(args.zoom)
         .extent(args.extent);
-    let (mosaic, name) =
-        (Mosaic::open_with(&args.inputs, options, &session.control)?, &args.at.layer);
-    let (report, store) = commit(session.writer(&args.at.store, !args.update)?, |tx| {
-        make_room(tx, name, args.replace)?;
-        let report =
-            if args.update { tx.load_update(name, &mosaic) } else { tx.load(name, &mosaic) };
-        Ok((report?, tx.store()))
+    let (name, first) = (&args.at.layer, &args.inputs[0]);
+    first.metadata().map_err(|cause| format!("{}: {cause}", first.display()))?;
+    if Features::recognizes(first) {
+        if args.update || options != LoadOptions::new() {
+            return Err("polygons take only --replace, --field and --leaf-edges; the other options are for rasters".into());
+        }
+        let features = Features::read(&args.inputs, args.field.as_deref())?;
+        let ((), store) =
+            store_with(session, &args, |tx| tx.load_polygons(name, &features, args.leaf_edges))?;
+        if features.without_geometry() > 0 {
+            session.warn(format_args!(
+                "{} of {} features have no geometry",
+                features.without_geometry(),
+                features.len()
+            ));
+        }
+        if features.crs().is_none() {
+            session.warn("the polygons have no CRS, as from a .prj file; their coordinates are taken as they are");
+        }
+        return info::announce(session, &store, name);
+    }
+    if args.field.is_some() || args.leaf_edges.is_some() {
+        return Err(format!(
+            "{}: --field and --leaf-edges are for GeoJSON, Shapefile, WKT and WKB",
+            first.display()
+        )
+        .into());
+    }
+    if Encoding::of_file(first).is_some() {
+        if args.inputs.len() > 1 || options != LoadOptions::new() {
+            return Err("a code file is loaded alone, and takes only --replace and --update".into());
+        }
+        let layer = Layer::read_codes(first)?;
+        let ((), store) = store_with(session, &args, |tx| {
+            if args.update { tx.update(name, &layer) } else { tx.insert(name, &layer) }
+        })?;
+        return info::announce(session, &store, name);
+    }
+
+    let mosaic = Mosaic::open_with(&args.inputs, options, &session.control)?;
+    let (report, store) = store_with(session, &args, |tx| {
+        if args.update { tx.load_update(name, &mosaic) } else { tx.load(name, &mosaic) }
     })?;
     report.warnings.iter().for_each(|warning| session.warn(warning));
     if report.conflicts > 0 {
@@ -34,9 +69,45 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
     session.answer(json, line)
 }
 
+fn store_with<T>(
+    session: &Session,
+    args: &args::Load,
+    write: impl FnOnce(&mut Transaction<'_>) -> quadrel::Result<T>,
+) -> Result<(T, Store)> {
+    commit(session.writer(&args.at.store, !args.update)?, |tx| {
+        make_room(tx, &args.at.layer, args.replace)?;
+        Ok((write(tx)?, tx.store()))
+    })
+}
+
 pub fn export(session: &mut Session, args: args::Export) -> Result {
-    let (layer, window) = args.region.view(session.layer(&args.at)?)?;
-    let layer = layer.crop(window)?;
+    let (layer, window) = match session.any_layer(&args.at)? {
+        AnyLayer::Raster(layer) => args.region.view(layer)?,
+        AnyLayer::Polygons(_) if args.format.is_some() || args.class.is_some() => {
+            return Err("--format and --class are for rasters; rasterize the polygons first".into());
+        }
+        AnyLayer::Polygons(layer) => {
+            return Ok(layer.export(&args.file, polygons::bbox_of(&args.region, &layer)?)?);
+        }
+    };
+    let mut layer = layer.crop(window)?;
+    if let Some(classes) = args.class {
+        layer = if args.format.is_some() {
+            layer.select(classes).nodata_as_white()
+        } else {
+            layer.select(classes)
+        }
+        .to_layer();
+    }
+    if let Some(encoding) = args.format {
+        if !encoding.has_many_colors()
+            && (layer.has_nodata()
+                || layer.value_range().is_some_and(|(low, high)| low < 0 || high > 1))
+        {
+            session.warn(format_args!("{encoding} has two colours: 0 and nodata are white, and all else is black; choose with --class"));
+        }
+        return Ok(layer.export_codes(&args.file, encoding)?);
+    }
     layer.export(&args.file)?;
     let is_tiff = args
         .file
@@ -55,8 +126,15 @@ pub fn render(session: &mut Session, args: args::Render) -> Result {
         );
     }
     let options = RenderOptions::new().width(args.width).leaves(args.leaves);
-    let (layer, window) = args.region.view(session.layer(&args.at)?)?;
-    let png = layer.render(options.window(window))?;
+    let png = match session.any_layer(&args.at)? {
+        AnyLayer::Raster(layer) => args
+            .region
+            .view(layer)
+            .and_then(|(layer, window)| Ok(layer.render(options.window(window))?))?,
+        AnyLayer::Polygons(layer) => {
+            layer.render(options, polygons::bbox_of(&args.region, &layer)?)?
+        }
+    };
     Ok(std::fs::write(&args.file, png)
         .map_err(|cause| format!("{}: {cause}", args.file.display()))?)
 }

@@ -6,6 +6,7 @@ mod info;
 mod load;
 mod measure;
 mod points;
+mod polygons;
 mod print;
 mod query;
 mod session;
@@ -57,6 +58,9 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Reclass(args) => change::reclass(session, args),
         Command::Sieve(args) => change::sieve(session, args),
         Command::Crosstab(args) => measure::crosstab(session, args),
+        Command::Features(args) => polygons::features(session, &args.at, &args.region),
+        Command::Rasterize(args) => polygons::rasterize(session, args),
+        Command::Zonal(args) => polygons::zonal(session, args),
         Command::Export(args) => load::export(session, args),
         Command::Render(args) => load::render(session, args),
         Command::Verify { store } => info::verify(session, &store),

@@ -6,13 +6,16 @@ use std::ops::ControlFlow;
 use quadrel::{ClassSet, Component, ComponentOptions, Grid, Layer, Stats, StatsOptions};
 
 use crate::print::{Field, Rows, table};
-use crate::session::{Session, commit, make_room};
-use crate::{Result, args};
+use crate::session::{AnyLayer, Session, commit, make_room};
+use crate::{Result, args, polygons};
 
-const METRES_ASSUMED: &str = "the layer has no CRS, so its cell sizes are taken as metres";
+const METRES_ASSUMED: &str = "the layer has no CRS, so its units are taken as metres";
 
 pub fn stats(session: &mut Session, args: args::Stats) -> Result {
-    let (layer, window) = args.region.view(session.layer(&args.at)?)?;
+    let (layer, window) = match session.any_layer(&args.at)? {
+        AnyLayer::Raster(layer) => args.region.view(layer)?,
+        AnyLayer::Polygons(layer) => return polygons::stats(session, &layer, &args),
+    };
     let options =
         StatsOptions::new().window(window).wrap(args.wrap).moments(args.moments).edges(args.edges);
     let options = options.topology(args.topology.then_some(args.touching.connectivity));
@@ -85,7 +88,7 @@ pub fn components(session: &mut Session, args: args::Components) -> Result {
         .connectivity(args.touching.connectivity)
         .window(window)
         .wrap(args.wrap);
-    warn_of_units(session, layer.grid());
+    warn_of_units(session, layer.grid().crs());
     let columns = "id,value,pixels,area_m2,perimeter_px,perimeter_m,holes,centroid_x,centroid_y,west,south,east,north";
     let (mut rows, mut printed) = (Rows::new(session, columns.split(',')), io::Result::Ok(()));
     let each = |patch: Component| {
@@ -127,13 +130,7 @@ fn region_of(layer: Layer, classes: Option<ClassSet>) -> Result<Layer> {
 
 fn patch_fields(patch: &Component, grid: &Grid) -> impl Iterator<Item = Field<'static>> + use<> {
     use Field::{Class, Count, Real};
-    let mut bounds = grid.bounds_of(patch.window);
-    if let Some(beyond) = (patch.window.col() + patch.window.width())
-        .checked_sub(grid.width())
-        .filter(|&beyond| beyond > 0)
-    {
-        bounds[2] = grid.to_world(beyond.into(), 0.0).0;
-    }
+    let bounds = grid.bounds_of(patch.window);
     let measures = [
         Count(patch.id),
         Class(patch.value),
@@ -148,10 +145,13 @@ fn patch_fields(patch: &Component, grid: &Grid) -> impl Iterator<Item = Field<'s
 
 pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
     let store = session.read(&args.store)?;
-    let a = store.layer(&args.a)?;
-    let overlaps = a.crosstab(&store.layer(&args.b)?)?;
-    warn_of_units(session, a.grid());
-    let mut rows = Rows::new(session, ["a", "b", "pixels", "area_m2"]);
+    print_overlaps(session, &store.layer(&args.a)?, &store.layer(&args.b)?, ["a", "b"])
+}
+
+pub fn print_overlaps(session: &mut Session, a: &Layer, b: &Layer, names: [&str; 2]) -> Result {
+    let overlaps = a.crosstab(b)?;
+    warn_of_units(session, a.grid().crs());
+    let mut rows = Rows::new(session, names.into_iter().chain(["pixels", "area_m2"]));
     for overlap in overlaps {
         rows.push([
             Field::Class(overlap.a),
@@ -163,8 +163,8 @@ pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
     Ok(rows.finish()?)
 }
 
-fn warn_of_units(session: &Session, grid: &Grid) {
-    if grid.crs().is_none() {
+pub fn warn_of_units(session: &Session, crs: Option<&quadrel::Crs>) {
+    if crs.is_none() {
         session.warn(METRES_ASSUMED);
     }
 }

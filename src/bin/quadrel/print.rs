@@ -25,6 +25,17 @@ impl From<Option<i64>> for Field<'_> {
     }
 }
 
+impl<'a> From<&'a quadrel::Attribute> for Field<'a> {
+    fn from(value: &'a quadrel::Attribute) -> Self {
+        match value {
+            quadrel::Attribute::Integer(class) => Self::Class(*class),
+            quadrel::Attribute::Real(real) => Self::Real(*real),
+            quadrel::Attribute::Text(text) => Self::Text(text),
+            _ => Self::Empty,
+        }
+    }
+}
+
 /// Streams rows as CSV, or as a JSON array of objects. Nothing is printed before the first row
 /// or the end, so that an early error leaves no half-begun output.
 pub struct Rows<'a> {

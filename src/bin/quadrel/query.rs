@@ -5,8 +5,8 @@ use serde_json::json;
 
 use crate::args::{self, Units};
 use crate::print::{Field, Rows};
-use crate::session::Session;
-use crate::{Result, points};
+use crate::session::{AnyLayer, Session};
+use crate::{Result, points, polygons};
 
 const LEAF_COLUMNS: [&str; 5] = ["key", "level", "col", "row", "value"];
 
@@ -44,7 +44,10 @@ impl Locator {
 }
 
 pub fn get(session: &mut Session, args: args::Get) -> Result {
-    let layer = session.layer(&args.at)?;
+    let layer = match session.any_layer(&args.at)? {
+        AnyLayer::Raster(layer) => layer,
+        AnyLayer::Polygons(layer) => return polygons::get(session, &layer, &args),
+    };
     let locator = Locator::new(args.units, layer.grid().crs())?;
     let Some((x, y)) = args.x.zip(args.y) else {
         return points::annotate(session, &args, layer.grid().crs(), |x, y, _| {
@@ -93,10 +96,8 @@ pub fn nearest(session: &mut Session, args: args::Nearest) -> Result {
         return session.answer((), "none: the layer has no pixel of these classes");
     };
     let quadrel::Nearest { col, row, x, y, value, distance_m, .. } = found;
-    let json =
-        json!({"col": col, "row": row, "x": x, "y": y, "value": value, "distance_m": distance_m});
     session.answer(
-        json,
+        found,
         format_args!("col,row,x,y,value,distance_m\n{col},{row},{x},{y},{value},{distance_m}"),
     )
 }

@@ -7,7 +7,7 @@ use std::path::Path;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use quadrel::{Control, Layer, Store, Transaction, Writer, WriterOptions};
+use quadrel::{Control, Layer, LayerKind, PolygonLayer, Store, Transaction, Writer, WriterOptions};
 
 use crate::Result;
 use crate::args::{At, Shared};
@@ -22,6 +22,21 @@ pub struct Session {
     out: BufWriter<StdoutLock<'static>>,
     bar: Option<ProgressBar>,
     wait: Duration,
+}
+
+pub enum AnyLayer {
+    Raster(Layer),
+    Polygons(PolygonLayer),
+}
+
+impl AnyLayer {
+    pub fn open(store: &Store, name: &str) -> Result<Self> {
+        Ok(if store.kind(name)? == LayerKind::Polygons {
+            Self::Polygons(store.polygons(name)?)
+        } else {
+            Self::Raster(store.layer(name)?)
+        })
+    }
 }
 
 impl Session {
@@ -86,6 +101,10 @@ impl Session {
 
     pub fn layer(&self, at: &At) -> Result<Layer> {
         Ok(self.read(&at.store)?.layer(&at.layer)?)
+    }
+
+    pub fn any_layer(&self, at: &At) -> Result<AnyLayer> {
+        AnyLayer::open(&self.read(&at.store)?, &at.layer)
     }
 
     pub fn writer(&self, store: &Path, create: bool) -> Result<Writer> {

@@ -1,16 +1,15 @@
 //! From the paths that a user gives to the inputs that they stand for.
 
-use std::fs::{self, File};
+use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use super::tile::Origin;
 use super::{LoadOptions, TileScheme, ascii};
 use crate::error::{AtPath, Result, ensure, error};
+use crate::formats::paths::{RASTER_EXTENSIONS, entries, extension};
 
 const MAX_DEPTH: usize = 16;
-/// A file in a directory with one of these endings must load, or is an error.
-const RASTER_EXTENSIONS: [&str; 6] = ["tif", "tiff", "gtiff", "png", "asc", "mbtiles"];
 const MAX_ZOOM: u32 = 30;
 
 /// An input, and its zoom, column and row from the north if it is a web tile.
@@ -54,21 +53,6 @@ fn add_file(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Resu
     };
     inputs.push((origin, None));
     Ok(())
-}
-
-/// The entries by name, without hidden ones, such as those that macOS adds to an archive.
-fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
-    let paths = fs::read_dir(directory).at(directory)?.map(|entry| entry.map(|entry| entry.path()));
-    let mut paths: Vec<PathBuf> = paths.collect::<Result<_, _>>().at(directory)?;
-    paths.retain(|path| {
-        path.file_name().is_some_and(|name| !name.as_encoded_bytes().starts_with(b"."))
-    });
-    paths.sort();
-    Ok(paths)
-}
-
-fn extension(path: &Path) -> String {
-    path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
 fn add_directory(

@@ -30,7 +30,7 @@ impl Layer {
             InvalidArgument,
             "{pixels} pixels are past the limit of 2^42 for an export; choose a window"
         );
-        match path.extension().unwrap_or_default().to_string_lossy().to_lowercase().as_str() {
+        match crate::formats::paths::extension(path).as_str() {
             "tif" | "tiff" => geotiff::write(self, path),
             "png" => png::write(self, path),
             "asc" => ascii::write(self, path),

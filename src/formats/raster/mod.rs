@@ -10,6 +10,7 @@ mod mbtiles;
 mod mosaic;
 mod png;
 mod render;
+mod render_polygons;
 mod sidecar;
 mod tile;
 

@@ -19,8 +19,8 @@ const SMALLEST_OUTLINE: usize = 4;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct RenderOptions {
     width: Option<u32>,
-    window: Option<Window>,
-    pub(crate) leaves: bool,
+    pub(super) window: Option<Window>,
+    pub(super) leaves: bool,
 }
 
 impl RenderOptions {
@@ -122,7 +122,7 @@ impl Layer {
     }
 
     /// The colour that [`Self::render`] gives a class.
-    pub fn color_of(&self, class: i64) -> [u8; 4] {
+    pub fn class_color(&self, class: i64) -> [u8; 4] {
         if class == NODATA {
             [0; 4]
         } else {
@@ -156,9 +156,9 @@ impl Layer {
                 let (across, down) = shown(area);
                 let colors: Vec<Rgba> = match &block {
                     _ if across.is_empty() || down.is_empty() => return Ok(()),
-                    Block::Uniform(code) => vec![self.color_of(*code)],
+                    Block::Uniform(code) => vec![self.class_color(*code)],
                     Block::Mixed(brick, _) => {
-                        brick.palette().iter().map(|&code| self.color_of(code)).collect()
+                        brick.palette().iter().map(|&code| self.class_color(code)).collect()
                     }
                 };
                 for y in down {

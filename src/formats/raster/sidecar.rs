@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use super::tile::Placement;
 use crate::error::{AtPath, Result, error};
 use crate::formats::output::write_file;
+use crate::formats::paths::{extension, read_prj, sibling};
 use crate::formats::text::{parse_number, read_small};
-use crate::formats::{read_prj, sibling};
 use crate::grid::{Crs, Grid};
 
 /// Completes what a file says of itself in GDAL's order: `.aux.xml` first, the file, then the rest.
@@ -19,7 +19,7 @@ pub fn complete(path: &Path, band: usize, own: Placement) -> Result<Placement> {
         own
     };
     if placement.transform.is_none() {
-        let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
+        let extension = extension(path);
         let ends = extension.chars().next().zip(extension.chars().last());
         let short = ends.map_or(String::new(), |(first, last)| format!("{first}{last}w"));
         if let Some(world) = [short, extension + "w", "wld".into()]

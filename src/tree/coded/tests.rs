@@ -49,7 +49,12 @@ fn every_form_gives_its_pixels_back() {
             let size = 1 << level;
             let (col, row) = (random.usize(..64) / size * size, random.usize(..64) / size * size);
             let mut seen = BTreeSet::new();
-            coded.visit(col, row, level, |code| seen.insert(code) && false).unwrap();
+            coded
+                .visit(col, row, level, |code| {
+                    seen.insert(code);
+                    false
+                })
+                .unwrap();
             let block = (0..size * size).map(|at| pixels[(row + at / size) * 64 + col + at % size]);
             assert_eq!(seen, block.collect());
         }

@@ -4,8 +4,12 @@ mod combine;
 mod map;
 mod place;
 mod plain;
+#[cfg(feature = "codes")]
+mod recorded;
 
 pub use combine::{Combine, Over, Rule, Shortcut};
 pub use map::Map;
 pub use place::Placed;
 pub use plain::{Constant, Pixels, Points};
+#[cfg(feature = "codes")]
+pub use recorded::Recorder;

@@ -56,7 +56,17 @@ impl Stateless for Constant {
 pub struct Pixels<'a, T> {
     pub window: Window,
     pub samples: &'a [T],
+    pub valid: Option<&'a [bool]>,
     pub nodata: Option<i64>,
+}
+
+impl<T: Sample> Pixels<'_, T> {
+    /// The class of a sample, unless it is nodata.
+    #[inline]
+    pub fn class(&self, at: usize) -> Option<i64> {
+        Some(self.samples[at].into())
+            .filter(|&class| Some(class) != self.nodata && self.valid.is_none_or(|valid| valid[at]))
+    }
 }
 
 impl<T: Sample> Stateless for Pixels<'_, T> {
@@ -75,8 +85,7 @@ impl<T: Sample> Stateless for Pixels<'_, T> {
                 return KEEP;
             }
             let line = (row - self.window.row) as usize * self.window.width as usize;
-            let value = self.samples[line + (col - self.window.col) as usize].into();
-            if Some(value) == self.nodata { NODATA } else { value }
+            self.class(line + (col - self.window.col) as usize).unwrap_or(NODATA)
         });
     }
 

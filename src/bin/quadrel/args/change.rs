@@ -39,6 +39,12 @@ pub struct Load {
     /// The zoom level of a tile set [default: its highest]
     #[arg(long, value_name = "Z")]
     pub zoom: Option<u32>,
+    /// The attribute that gives each polygon its value [default: its index]
+    #[arg(long, value_name = "NAME")]
+    pub field: Option<String>,
+    /// The edges that a polygon leaf holds; 2 gives the tree of Lee and Woo [default: 16]
+    #[arg(long, value_name = "N")]
+    pub leaf_edges: Option<u32>,
 }
 
 #[derive(Args)]
@@ -143,6 +149,19 @@ pub struct Sieve {
     pub min_pixels: u64,
     #[command(flatten)]
     pub touching: Touching,
+}
+
+#[derive(Args)]
+pub struct Rasterize {
+    /// The store's directory
+    pub store: PathBuf,
+    /// The polygon layer
+    pub polygons: String,
+    #[command(flatten)]
+    pub out: Out,
+    /// Take the grid of this layer
+    #[arg(long, value_name = "LAYER")]
+    pub like: String,
 }
 
 #[derive(Args)]

@@ -77,6 +77,12 @@ pub enum Command {
     Sieve(Sieve),
     /// List how many pixels have each pair of classes in two layers
     Crosstab(Crosstab),
+    /// List the features of a polygon layer, with their area and perimeter
+    Features(Features),
+    /// Store a polygon layer as a raster, by pixel centre
+    Rasterize(Rasterize),
+    /// List the pixels and area of each class in each zone
+    Zonal(Zonal),
     /// Write a layer as GeoTIFF, PNG, ASCII grid, GeoJSON or a code file
     Export(Export),
     /// Draw a layer as a PNG picture

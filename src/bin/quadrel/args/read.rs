@@ -13,6 +13,9 @@ pub struct Info {
     pub store: PathBuf,
     /// The layer to describe [default: all]
     pub layer: Option<String>,
+    /// Count a raster's leaves and nodes, and its bits under each of the papers' encodings
+    #[arg(long, requires = "layer")]
+    pub encodings: bool,
 }
 
 #[derive(Args)]
@@ -145,11 +148,33 @@ pub struct Crosstab {
 }
 
 #[derive(Args)]
+pub struct Features {
+    #[command(flatten)]
+    pub at: At,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+#[derive(Args)]
+pub struct Zonal {
+    #[command(flatten)]
+    pub at: At,
+    /// A polygon layer, or a raster on the same pixel lattice
+    pub zones: String,
+}
+
+#[derive(Args)]
 pub struct Export {
     #[command(flatten)]
     pub at: At,
     /// Its ending gives the format: .tif, .png, .asc or .geojson
     pub file: PathBuf,
+    /// Write one of the papers' encodings: mlq, gargantini, df, 2dre or 2dte
+    #[arg(long)]
+    pub format: Option<quadrel::Encoding>,
+    /// Write 1 or black for these classes, and 0 or white for the others
+    #[arg(long, value_name = "SET", allow_hyphen_values = true)]
+    pub class: Option<quadrel::ClassSet>,
     #[command(flatten)]
     pub region: Region,
 }

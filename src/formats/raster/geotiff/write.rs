@@ -20,12 +20,7 @@ const TILES_A_TASK: usize = 16;
 const MAX_TILES: u64 = 1 << 24;
 
 pub fn write(layer: &Layer, path: &Path) -> Result<()> {
-    let (own, nodata) = (layer.sample_type(), layer.nodata());
-    // A type grows only if nodata has no value to spare in it.
-    let sample_type = nodata
-        .filter(|&nodata| !own.holds(nodata))
-        .map_or(Some(own), |nodata| SampleType::holding(own.min(), nodata).ok());
-    write_file(path, |out| match sample_type {
+    write_file(path, |out| match layer.array_type() {
         Some(SampleType::U8) => write_as::<u8>(layer, out),
         Some(SampleType::I8) => write_as::<i8>(layer, out),
         Some(SampleType::U16) => write_as::<u16>(layer, out),

@@ -6,9 +6,9 @@ use std::io::BufReader;
 use std::sync::{Arc, Mutex};
 
 use super::{LoadReport, Mosaic, Tile};
-use crate::api::{Import, Layer, LayerSpec, Transaction};
+use crate::api::{Import, KeyRange, Layer, LayerSpec, Part, Transaction};
 use crate::cell::Window;
-use crate::control::lock;
+use crate::control::{Control, lock};
 use crate::error::{Result, ensure};
 use crate::formats::raster::classes::{Classes, Colors};
 use crate::formats::raster::geotiff::GeoTiff;
@@ -16,6 +16,7 @@ use crate::formats::raster::tile::{Origin, Target};
 use crate::formats::raster::{ascii, png};
 use crate::ingest::{Cutter, Staged};
 use crate::store::raster::RasterInfo;
+use std::path::Path;
 
 /// GeoTIFFs stay open for their later parts, this many at most.
 const OPEN_FILES: usize = 4;
@@ -60,6 +61,18 @@ struct Decoding<'a> {
 }
 
 impl Mosaic {
+    /// Decodes what one key range needs, and writes that as page files in a store. It takes no
+    /// lock, so many processes can share a load. [`Part`] has an example of adopting them.
+    pub fn write_part(
+        &self,
+        store: impl AsRef<Path>,
+        range: &KeyRange,
+        control: &Control,
+    ) -> Result<Part> {
+        let import = Import::for_part(&store, self.spec(), range)?.with_control(control.clone());
+        self.decode(import, (0, 0))?.0.write_part(store, range)
+    }
+
     pub(super) fn spec(&self) -> LayerSpec {
         LayerSpec(self.info(self.goes_by_color()))
     }

@@ -72,7 +72,7 @@ impl LoadOptions {
 }
 
 /// What a load did. [`Mosaic`](crate::Mosaic) has an example.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
 #[non_exhaustive]
 pub struct LoadReport {
     /// The number of files or tiles.

@@ -45,7 +45,7 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
             encoder.set_color(ColorType::Rgba);
         } else if high <= 255 && !palette.is_empty() {
             let last = palette.range(..256).next_back().map_or(high, |(&class, _)| class.max(high));
-            let colors = (0..=last).map(|class| layer.color_of(class));
+            let colors = (0..=last).map(|class| layer.class_color(class));
             encoder.set_color(ColorType::Indexed);
             encoder.set_palette(
                 colors

@@ -1,0 +1,40 @@
+"""Class rasters and polygons as linear quadtrees on disk.
+
+>>> import quadrel
+>>> with quadrel.begin("world.qdb") as tx:
+...     tx.load("cover", "modis.tif")
+>>> quadrel.open("world.qdb").layer("cover").sample([8.54], [47.37])
+"""
+
+from ._native import (
+    VERSION,
+    CorruptError,
+    Grid,
+    InUseError,
+    Layer,
+    Mask,
+    NewerFormatError,
+    PolygonLayer,
+    Store,
+    open,
+    read_codes,
+)
+from ._transaction import Transaction
+from ._writer import Writer, begin
+
+__version__: str = VERSION
+__all__ = [
+    "CorruptError",
+    "Grid",
+    "InUseError",
+    "Layer",
+    "Mask",
+    "NewerFormatError",
+    "PolygonLayer",
+    "Store",
+    "Transaction",
+    "Writer",
+    "begin",
+    "open",
+    "read_codes",
+]

@@ -1,0 +1,52 @@
+"""The one writer of a store."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from ._inputs import StrPath
+from ._native import RawWriter
+from ._transaction import Transaction
+
+
+class Writer:
+    """The right to change a store, which one process holds at a time until `close`.
+
+    A missing or empty directory becomes a store. If another writer has it for longer than `wait`
+    seconds, `InUseError` is raised.
+    """
+
+    def __init__(self, path: StrPath, *, wait: float = 0, threads: int | None = None) -> None:
+        self._raw = RawWriter(path, wait, threads)
+
+    @contextmanager
+    def begin(self) -> Iterator[Transaction]:
+        """A transaction that commits when its `with` block ends, unless by an exception."""
+        self._raw.begin()
+        has_succeeded = False
+        try:
+            yield Transaction(self._raw)
+            has_succeeded = True
+        finally:
+            self._raw.end(has_succeeded)
+
+    def compact(self) -> None:
+        """Frees the space that edits and dropped layers left. Readers are not disturbed."""
+        self._raw.compact()
+
+    def close(self) -> None:
+        """Lets the next writer in."""
+        self._raw.close(False)
+
+    def __enter__(self) -> "Writer":
+        return self
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        # After an exception, a store that was made here and never committed to goes again.
+        self._raw.close(kind is not None)
+
+
+@contextmanager
+def begin(path: StrPath, *, wait: float = 0, threads: int | None = None) -> Iterator[Transaction]:
+    """One transaction on a store, with a writer of its own."""
+    with Writer(path, wait=wait, threads=threads) as writer, writer.begin() as transaction:
+        yield transaction

@@ -1,0 +1,92 @@
+"""Loading and measuring on a Dask cluster whose workers share the store's file system.
+
+Each function runs on the current `distributed.Client`, or on local threads if there is none.
+Install it with the extra `quadrel[dask]`.
+"""
+
+import os
+from collections.abc import Sequence
+from typing import Any
+
+import dask.array
+import numpy as np
+from dask.base import compute, tokenize
+from dask.delayed import delayed
+from numpy.typing import NDArray
+
+from ._inputs import StrPath, as_paths
+from ._native import Layer, Mosaic
+from ._writer import begin
+
+__all__ = ["load", "stats", "to_array"]
+
+
+def load(
+    store: StrPath,
+    name: str,
+    paths: StrPath | Sequence[StrPath],
+    *,
+    partitions: int = 16,
+    replace: bool = False,
+    wait: float = 0,
+    **options: Any,
+) -> None:
+    """Loads raster files with one task for each key range, and commits them all at once.
+
+    The options are `band`, `nodata`, `breaks`, `scheme`, `zoom` and `extent`, as in
+    `Transaction.load`. If any task fails, nothing is committed.
+    """
+    files = [os.path.abspath(path) for path in as_paths(paths) or []]
+    ranges = Mosaic(files, **options).grid._split(partitions)
+    with begin(store, wait=wait) as tx, tx._making(name, replace) as target:
+        if target in tx.store():
+            raise FileExistsError(f"the layer {name!r} exists already; give replace=True")
+        write = delayed(_write_part, pure=False)
+        parts = compute(*(write(os.path.abspath(store), files, keys, options) for keys in ranges))
+        tx._raw.adopt(target, parts)
+
+
+def stats(layer: Layer, *, partitions: int = 16, **options: Any) -> dict[str, Any]:
+    """Exactly what `layer.stats(**options)` gives, with one task for each key range."""
+    measure = delayed(_measure_part, pure=False)
+    parts = compute(*(measure(layer, keys, options) for keys in layer._split(partitions)))
+    return layer._merge_stats(parts)
+
+
+def to_array(layer: Layer, chunks: Any = 4096) -> dask.array.Array:
+    """The layer as a lazy array. Computing it fails if the layer has been edited meanwhile."""
+    pixels = _Pixels(layer)
+    token = tokenize(repr(layer), os.urandom(16), chunks)
+    meta = np.empty((0, 0), layer.dtype)
+    array: dask.array.Array = dask.array.from_array(
+        pixels, chunks, f"quadrel-{token}", fancy=False, meta=meta
+    )
+    return array
+
+
+def _write_part(store: str, files: list[str], keys: tuple[int, int], options: Any) -> bytes:
+    # Dask already runs a task on each core.
+    return Mosaic(files, **options).write_part(store, keys, 1)
+
+
+def _measure_part(layer: Layer, keys: tuple[int, int], options: Any) -> bytes:
+    return layer._partial_stats(keys, **options)
+
+
+class _Pixels:
+    """A layer with as much of an array's interface as Dask asks for."""
+
+    def __init__(self, layer: Layer) -> None:
+        self.layer, self.fingerprint = layer, layer.fingerprint
+        self.shape, self.dtype, self.ndim = layer.shape, layer.dtype, 2
+
+    def __getitem__(self, index: tuple[slice | int, slice | int]) -> NDArray[Any]:
+        if self.layer.fingerprint != self.fingerprint:
+            raise RuntimeError("the layer has changed since its array was made; make that again")
+        rows, cols = (np.array(range(n)[at], int) for at, n in zip(index, self.shape, strict=True))
+        if not rows.size or not cols.size:
+            return np.empty(rows.shape + cols.shape, self.dtype)
+        top, left = rows.min(), cols.min()
+        pixels = self.layer.read((left, top, cols.max() + 1 - left, rows.max() + 1 - top))
+        steps = tuple(slice(None, None, at.step) if isinstance(at, slice) else 0 for at in index)
+        return pixels[steps]

@@ -1,0 +1,186 @@
+//! NumPy arrays in and out.
+
+use std::ops::ControlFlow;
+
+use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArrayDyn};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use quadrel::{Component, Crs, Leaf, Projector};
+
+use crate::call::{exception, run, with_python};
+use crate::convert::Object;
+
+/// Long batches stop for Ctrl-C after this many points.
+const POINTS_A_STEP: usize = 1 << 18;
+const PATCHES_A_BATCH: usize = 1 << 16;
+
+/// Runs `$body` with `$T` as the Rust type of a dtype's name, or else gives `$other`.
+macro_rules! with_dtype {
+    ($name:expr, [$($text:literal: $rust:ty),*], $T:ident => $body:expr, $other:expr) => {
+        match $name {
+            $($text => {
+                type $T = $rust;
+                $body
+            })*
+            _ => $other,
+        }
+    };
+    ($name:expr, $T:ident => $body:expr, $other:expr) => {
+        $crate::arrays::with_dtype!(
+            $name,
+            ["uint8": u8, "int8": i8, "uint16": u16, "int16": i16, "uint32": u32, "int32": i32, "int64": i64],
+            $T => $body,
+            $other
+        )
+    };
+}
+pub(crate) use with_dtype;
+
+/// Any array or sequence as aligned, contiguous `T`, copied only if it must be.
+pub fn contiguous<'py, T: Element>(given: &Object<'py>) -> PyResult<PyReadonlyArrayDyn<'py, T>> {
+    let py = given.py();
+    let arguments = (given, numpy::dtype::<T>(py), ("C", "A", "E"));
+    let array = py.import("numpy")?.call_method1("require", arguments)?;
+    Ok(array.cast_into::<numpy::PyArrayDyn<T>>()?.try_readonly()?)
+}
+
+/// Asks `lookup` about points in steps, and returns a masked array of their shape. With
+/// `lonlat_into`, they are projected first. `None` from `lookup` is masked.
+pub fn sample<'py, T: Element + Copy + Default>(
+    (xs, ys): (&Object<'py>, &Object<'py>),
+    lonlat_into: Option<Option<&Crs>>,
+    lookup: impl Fn(&[(f64, f64)], &mut dyn FnMut(Option<T>)) -> quadrel::Result<()> + Sync,
+) -> PyResult<Object<'py>> {
+    let (py, projector) =
+        (xs.py(), lonlat_into.map(Projector::new).transpose().map_err(exception)?);
+    let both = py.import("numpy")?.call_method1("broadcast_arrays", (xs, ys))?;
+    let shape = both.get_item(0)?.getattr("shape")?;
+    let (xs, ys) = (contiguous::<f64>(&both.get_item(0)?)?, contiguous::<f64>(&both.get_item(1)?)?);
+    let (xs, ys) = (xs.as_slice()?, ys.as_slice()?);
+    let (mut values, mut mask) = (Vec::with_capacity(xs.len()), Vec::with_capacity(xs.len()));
+    for (xs, ys) in xs.chunks(POINTS_A_STEP).zip(ys.chunks(POINTS_A_STEP)) {
+        py.check_signals()?;
+        run(py, || {
+            let mut points: Vec<(f64, f64)> = xs.iter().copied().zip(ys.iter().copied()).collect();
+            for (point, projector) in points.iter_mut().zip(projector.iter().cycle()) {
+                // No layer reaches this far north.
+                *point = projector.project(point.0, point.1)?.unwrap_or((0.0, f64::MAX));
+            }
+            lookup(&points, &mut |found| {
+                values.push(found.unwrap_or_default());
+                mask.push(found.is_none());
+            })
+        })?;
+    }
+    let masked = py.import("numpy.ma")?.call_method1(
+        "MaskedArray",
+        (PyArray1::from_vec(py, values), PyArray1::from_vec(py, mask)),
+    )?;
+    masked.call_method1("reshape", (shape,))
+}
+
+pub fn read<'py, T: Element + quadrel::Sample>(
+    py: Python<'py>,
+    layer: &quadrel::Layer,
+    window: quadrel::Window,
+) -> PyResult<Object<'py>> {
+    // The window is checked before memory is taken for it.
+    layer.crop(window).map_err(exception)?;
+    let array = py
+        .import("numpy")?
+        .call_method1("empty", ((window.height(), window.width()), numpy::dtype::<T>(py)))?;
+    let mut pixels = array.cast::<numpy::PyArray2<T>>()?.readwrite();
+    let rows = ((1 << 24) / window.width()).max(1);
+    for (pixels, top) in pixels
+        .as_slice_mut()?
+        .chunks_mut(rows as usize * window.width() as usize)
+        .zip((window.row()..).step_by(rows as usize))
+    {
+        py.check_signals()?;
+        let band = quadrel::Window::new(
+            window.col(),
+            top,
+            window.width(),
+            (pixels.len() / window.width() as usize) as u32,
+        );
+        run(py, || layer.read_window(band, pixels))?;
+    }
+    Ok(array.clone())
+}
+
+/// A table as a dict of arrays.
+pub struct Columns<'py, 'a, R> {
+    rows: &'a [R],
+    dict: Bound<'py, PyDict>,
+}
+
+impl<'py, 'a, R> Columns<'py, 'a, R> {
+    pub fn of(py: Python<'py>, rows: &'a [R]) -> Self {
+        Self { rows, dict: PyDict::new(py) }
+    }
+
+    pub fn with<T: Element>(self, name: &str, field: impl Fn(&R) -> T) -> PyResult<Self> {
+        self.dict
+            .set_item(name, PyArray1::from_iter(self.dict.py(), self.rows.iter().map(field)))?;
+        Ok(self)
+    }
+
+    pub fn finish(self) -> Bound<'py, PyDict> {
+        self.dict
+    }
+}
+
+/// `value` is masked for nodata.
+pub fn leaf_columns<'py>(py: Python<'py>, leaves: &[Leaf]) -> PyResult<Bound<'py, PyDict>> {
+    let columns = Columns::of(py, leaves)
+        .with("key", |leaf| leaf.cell().key())?
+        .with("level", |leaf| leaf.cell().level())?;
+    let columns = columns
+        .with("col", |leaf| leaf.cell().col())?
+        .with("row", |leaf| leaf.cell().row())?
+        .finish();
+    let values = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().unwrap_or(0)));
+    let mask = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().is_none()));
+    columns
+        .set_item("value", py.import("numpy.ma")?.call_method1("MaskedArray", (values, mask))?)?;
+    Ok(columns)
+}
+
+/// Gathers patches, and hands them to a Python function in batches if there is one.
+pub struct Patches<'a> {
+    pub grid: &'a quadrel::Grid,
+    pub each: Option<&'a Py<PyAny>>,
+    pub held: Vec<Component>,
+}
+
+impl Patches<'_> {
+    pub fn add(&mut self, patch: Component) -> ControlFlow<()> {
+        self.held.push(patch);
+        if self.each.is_some() && self.held.len() >= PATCHES_A_BATCH {
+            with_python(|py| self.flush(py).map(drop))
+        } else {
+            ControlFlow::Continue(())
+        }
+    }
+
+    /// The patches that are held, unless the function has taken them.
+    pub fn flush<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let mut columns = Columns::of(py, &self.held)
+            .with("id", |patch| patch.id)?
+            .with("value", |patch| patch.value)?
+            .with("pixels", |patch| patch.pixels)?
+            .with("area_m2", |patch| patch.area_m2)?
+            .with("perimeter_px", |patch| patch.perimeter_px)?
+            .with("perimeter_m", |patch| patch.perimeter_m)?
+            .with("holes", |patch| patch.holes)?
+            .with("centroid_x", |patch| patch.centroid[0])?
+            .with("centroid_y", |patch| patch.centroid[1])?;
+        for (side, name) in ["west", "south", "east", "north"].into_iter().enumerate() {
+            columns = columns.with(name, |patch| self.grid.bounds_of(patch.window)[side])?;
+        }
+        let columns = columns.finish();
+        self.held.clear();
+        let Some(each) = self.each else { return Ok(Some(columns)) };
+        each.call1(py, (columns,)).map(|_| None)
+    }
+}

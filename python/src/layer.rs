@@ -1,0 +1,393 @@
+//! A raster layer.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict};
+use quadrel::{
+    Cell, ComponentOptions, Encoding, Leaf, PartialStats, RenderOptions, SampleType, Value,
+};
+use serde_json::json;
+
+use crate::arrays::{self, Columns, Patches, leaf_columns, with_dtype};
+use crate::call::{Recipe, control, exception, recipe, reduce, run};
+use crate::convert::{self, Grid, Object, plain, some_window};
+use crate::mask::Mask;
+use crate::polygons::PolygonLayer;
+
+/// A class raster: stored, or derived from others and computed as it is read.
+///
+/// A window is (col, row, width, height) or one of rasterio's. Tables come as dicts of arrays,
+/// which `pandas.DataFrame` takes.
+#[pyclass(frozen, module = "quadrel")]
+pub struct Layer {
+    pub inner: quadrel::Layer,
+    recipe: Option<Recipe>,
+}
+
+/// Reads a file in one of the papers' encodings.
+#[pyfunction]
+pub fn read_codes(py: Python<'_>, path: PathBuf) -> PyResult<Layer> {
+    let layer = run(py, || quadrel::Layer::read_codes(&path))?.with_control(control(None));
+    Ok(Layer::new(layer, Some(recipe(&py.import("quadrel")?, "read_codes", (path,))?)))
+}
+
+impl Layer {
+    pub fn new(inner: quadrel::Layer, recipe: Option<Recipe>) -> Self {
+        Self { inner, recipe }
+    }
+
+    fn derive<'py>(
+        slf: &Bound<'py, Self>,
+        derived: quadrel::Result<quadrel::Layer>,
+        method: &str,
+        argument: impl IntoPyObject<'py>,
+    ) -> PyResult<Self> {
+        Ok(Self::new(derived.map_err(exception)?, Some(recipe(slf, method, (argument,))?)))
+    }
+
+    /// The sample type's name, or a wider one's if nodata has no value to spare in it.
+    fn dtype_name(&self) -> String {
+        self.inner.array_type().as_ref().map_or("int64".into(), SampleType::to_string)
+    }
+}
+
+#[pymethods]
+impl Layer {
+    /// The size and the place on the ground.
+    #[getter]
+    fn grid(&self) -> Grid {
+        Grid(self.inner.grid().clone())
+    }
+
+    /// The number of rows and of columns.
+    #[getter]
+    fn shape(&self) -> (u32, u32) {
+        (self.inner.grid().height(), self.inner.grid().width())
+    }
+
+    /// The type of the arrays that `read` and `sample` return.
+    #[getter]
+    fn dtype<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        py.import("numpy")?.call_method1("dtype", (self.dtype_name(),))
+    }
+
+    /// The number that nodata is read as. No class equals it.
+    #[getter]
+    fn nodata(&self) -> Option<i64> {
+        self.inner.nodata()
+    }
+
+    /// Bounds on the classes, or None if there are none.
+    #[getter]
+    fn value_range(&self) -> Option<(i64, i64)> {
+        self.inner.value_range()
+    }
+
+    /// The red, green, blue and opacity of each class that has a colour.
+    #[getter]
+    fn palette(&self) -> BTreeMap<i64, (u8, u8, u8, u8)> {
+        self.inner.palette().iter().map(|(&class, &color)| (class, color.into())).collect()
+    }
+
+    /// The size of the layer's pages, or None if it is not stored.
+    #[getter]
+    fn bytes_on_disk(&self) -> Option<u64> {
+        self.inner.bytes_on_disk()
+    }
+
+    /// A checksum that changes with every edit.
+    #[getter]
+    fn fingerprint(&self) -> u64 {
+        self.inner.fingerprint()
+    }
+
+    /// The values at points, as an array of their shape that is masked for nodata and outside.
+    ///
+    /// Points are in the layer's CRS, or WGS 84 longitudes and latitudes with `lonlat`, or
+    /// columns and rows with `pixel`.
+    #[pyo3(signature = (xs, ys, *, lonlat=false, pixel=false))]
+    fn sample<'py>(
+        &self,
+        xs: Object<'py>,
+        ys: Object<'py>,
+        lonlat: bool,
+        pixel: bool,
+    ) -> PyResult<Object<'py>> {
+        if lonlat && pixel {
+            return Err(pyo3::exceptions::PyValueError::new_err("give lonlat or pixel, not both"));
+        }
+        let values_of = |points: &[(f64, f64)]| {
+            let mut values = vec![Value::Outside; points.len()];
+            if pixel && points.iter().all(|(x, y)| x.is_finite() && y.is_finite()) {
+                let place = |at: f64| if at < 0.0 { u32::MAX } else { at as u32 };
+                self.inner.pixels(
+                    &points.iter().map(|&(x, y)| (place(x), place(y))).collect::<Vec<_>>(),
+                    &mut values,
+                )
+            } else {
+                self.inner.values_at(points, &mut values)
+            }
+            .map(|()| values)
+        };
+        let lonlat_into = lonlat.then(|| self.inner.grid().crs());
+        with_dtype!(
+            self.dtype_name().as_str(),
+            T => arrays::sample((&xs, &ys), lonlat_into, |points, put| {
+                values_of(points).map(|values| values.into_iter().for_each(|value| put(value.class().map(|class| class as T))))
+            }),
+            Err(pyo3::exceptions::PyTypeError::new_err("the layer's type is unknown"))
+        )
+    }
+
+    /// A window, or everything, as an array. Nodata reads as `nodata`, and is masked if asked.
+    #[pyo3(signature = (window=None, *, masked=false))]
+    fn read<'py>(
+        &self,
+        py: Python<'py>,
+        window: Option<Object<'py>>,
+        masked: bool,
+    ) -> PyResult<Object<'py>> {
+        let window = some_window(window.as_ref())?.unwrap_or(self.inner.grid().extent());
+        let array = with_dtype!(self.dtype_name().as_str(), T => arrays::read::<T>(py, &self.inner, window), arrays::read::<i64>(py, &self.inner, window))?;
+        match self.nodata() {
+            _ if !masked => Ok(array),
+            Some(nodata) => {
+                py.import("numpy.ma")?.call_method1("masked_equal", (array, nodata, false))
+            }
+            None => py.import("numpy.ma")?.call_method1("MaskedArray", (array, false)),
+        }
+    }
+
+    /// The maximal leaves in key order, in batches of `key`, `level`, `col`, `row` and `value`,
+    /// which is masked for nodata. With a window, those that meet it; from the leaf at `start`.
+    #[pyo3(signature = (window=None, *, start=0, batch=65_536))]
+    fn leaves(&self, window: Option<Object<'_>>, start: u64, batch: usize) -> PyResult<Batches> {
+        let window = some_window(window.as_ref())?.unwrap_or(self.inner.grid().extent());
+        Ok(Batches { layer: self.inner.clone(), window, key: start, size: batch.max(1) })
+    }
+
+    /// The leaf that holds a pixel, as (col, row, level), or None outside the extent.
+    fn leaf_at(&self, col: u32, row: u32) -> PyResult<Option<(u32, u32, u8)>> {
+        Ok(self
+            .inner
+            .leaf_at(col, row)
+            .map_err(exception)?
+            .map(Leaf::cell)
+            .map(|cell| (cell.col(), cell.row(), cell.level())))
+    }
+
+    /// The leaves that touch a side or corner of the block (col, row, level), as `leaves` gives them.
+    fn neighbors<'py>(
+        &self,
+        py: Python<'py>,
+        cell: (u32, u32, u8),
+        side: &str,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let leaves: Vec<Leaf> = run(py, || {
+            self.inner.neighbors(Cell::new(cell.0, cell.1, cell.2)?, side.parse()?).collect()
+        })?;
+        leaf_columns(py, &leaves)
+    }
+
+    /// The pixels of some classes as a mask: a class, several, a `range`, or text such as
+    /// "41-43,90". The default is every class but 0.
+    #[pyo3(signature = (classes=None))]
+    fn select(slf: &Bound<'_, Self>, classes: Option<Object<'_>>) -> PyResult<Mask> {
+        Ok(Mask {
+            inner: slf.get().inner.select(convert::classes(classes.as_ref())?),
+            recipe: recipe(slf, "select", (classes,))?,
+        })
+    }
+
+    /// A window as a layer of its own.
+    fn crop<'py>(slf: &Bound<'py, Self>, window: Object<'py>) -> PyResult<Self> {
+        Self::derive(slf, slf.get().inner.crop(convert::window(&window)?), "crop", window)
+    }
+
+    /// The pixels that (west, south, east, north) overlaps. The box may cross the antimeridian.
+    fn crop_to(slf: &Bound<'_, Self>, bbox: [f64; 4]) -> PyResult<Self> {
+        Self::derive(slf, slf.get().inner.crop_to(bbox), "crop_to", bbox)
+    }
+
+    /// This layer where the mask is black, and nodata elsewhere.
+    fn mask<'py>(slf: &Bound<'py, Self>, mask: Bound<'py, Mask>) -> PyResult<Self> {
+        Self::derive(slf, slf.get().inner.mask(&mask.get().inner), "mask", mask)
+    }
+
+    /// New values, from text such as "41-43=1,81=2,*=0" or a dict in which None is nodata.
+    fn reclass<'py>(slf: &Bound<'py, Self>, map: Object<'py>) -> PyResult<Self> {
+        let spell = |class: Option<i64>| class.map_or("nodata".into(), |class| class.to_string());
+        let entries = |map: BTreeMap<Option<i64>, Option<i64>>| {
+            map.into_iter()
+                .map(|(from, to)| format!("{}={}", spell(from), spell(to)))
+                .collect::<Vec<_>>()
+        };
+        let text: String =
+            map.extract().or_else(|_| map.extract().map(|map| entries(map).join(",")))?;
+        Self::derive(
+            slf,
+            text.parse().and_then(|map| slf.get().inner.reclass(&map)),
+            "reclass",
+            map,
+        )
+    }
+
+    /// The area and perimeter of every class, as the command line's JSON. The keywords are
+    /// `window`, `topology`, `connectivity`, `moments`, `edges` and `wrap`.
+    #[pyo3(signature = (**options))]
+    fn stats<'py>(
+        &self,
+        py: Python<'py>,
+        options: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Object<'py>> {
+        let options = convert::stats_options(options)?;
+        plain(py, run(py, || self.inner.stats_with(options))?)
+    }
+
+    /// A table of all patches. Given `each`, calls that with the table in batches instead, so
+    /// that memory does not grow. `wrap` joins patches across the antimeridian.
+    #[pyo3(signature = (connectivity=4, *, window=None, wrap=false, each=None))]
+    fn components<'py>(
+        &self,
+        py: Python<'py>,
+        connectivity: u8,
+        window: Option<Object<'py>>,
+        wrap: bool,
+        each: Option<Py<PyAny>>,
+    ) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let options = ComponentOptions::new()
+            .connectivity(convert::connectivity(connectivity)?)
+            .window(some_window(window.as_ref())?)
+            .wrap(wrap);
+        let mut patches =
+            Patches { grid: self.inner.grid(), each: each.as_ref(), held: Vec::new() };
+        run(py, || self.inner.components(options, |patch| patches.add(patch)))?;
+        patches.flush(py)
+    }
+
+    /// The change matrix, as a table of `a`, `b`, `pixels` and `area_m2`.
+    fn crosstab<'py>(&self, py: Python<'py>, other: &Self) -> PyResult<Bound<'py, PyDict>> {
+        let rows = run(py, || self.inner.crosstab(&other.inner))?;
+        let columns = Columns::of(py, &rows).with("a", |row| row.a)?.with("b", |row| row.b)?;
+        Ok(columns.with("pixels", |row| row.pixels)?.with("area_m2", |row| row.area_m2)?.finish())
+    }
+
+    /// A table of `zone`, `value`, `pixels` and `area_m2`, by pixel centre. `zone` is a list.
+    fn zonal<'py>(&self, py: Python<'py>, zones: &PolygonLayer) -> PyResult<Bound<'py, PyDict>> {
+        let (rows, table) = (run(py, || self.inner.zonal(&zones.inner))?, PyDict::new(py));
+        table.set_item("zone", plain(py, rows.iter().map(|row| &row.zone).collect::<Vec<_>>())?)?;
+        let columns = Columns::of(py, &rows)
+            .with("value", |row| row.value)?
+            .with("pixels", |row| row.pixels)?;
+        table.update(columns.with("area_m2", |row| row.area_m2)?.finish().as_mapping())?;
+        Ok(table)
+    }
+
+    /// Writes a .tif, .png or .asc file, or with `format` one of the papers' encodings.
+    #[pyo3(signature = (path, format=None))]
+    fn export(&self, py: Python<'_>, path: PathBuf, format: Option<&str>) -> PyResult<()> {
+        run(py, || {
+            format.map_or_else(
+                || self.inner.export(&path),
+                |format| self.inner.export_codes(&path, format.parse()?),
+            )
+        })
+    }
+
+    /// The quadtree's `leaves` and `nodes`, and its `bits` under each of the papers' encodings.
+    fn encoding_sizes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let sizes = run(py, || self.inner.encoding_sizes())?;
+        let bits = BTreeMap::from(
+            Encoding::ALL.map(|encoding| (encoding.to_string(), sizes.bits(encoding))),
+        );
+        plain(py, json!({"leaves": sizes.leaves, "nodes": sizes.nodes, "bits": bits}))
+    }
+
+    /// A picture as the bytes of a PNG.
+    #[pyo3(signature = (*, width=None, window=None, leaves=false))]
+    fn render<'py>(
+        &self,
+        py: Python<'py>,
+        width: Option<u32>,
+        window: Option<Object<'py>>,
+        leaves: bool,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        let options =
+            RenderOptions::new().width(width).window(some_window(window.as_ref())?).leaves(leaves);
+        Ok(PyBytes::new(py, &run(py, || self.inner.render(options))?))
+    }
+
+    fn _repr_png_<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
+        let (height, width) = self.shape();
+        self.render(
+            py,
+            Some((u64::from(width) * 800 / u64::from(width.max(height))).max(1) as u32),
+            None,
+            false,
+        )
+    }
+
+    fn _split(&self, parts: usize) -> PyResult<Vec<(u64, u64)>> {
+        convert::key_tuples(self.inner.split(parts))
+    }
+
+    #[pyo3(signature = (keys, **options))]
+    fn _partial_stats(
+        &self,
+        py: Python<'_>,
+        keys: (u64, u64),
+        options: Option<&Bound<'_, PyDict>>,
+    ) -> PyResult<Vec<u8>> {
+        let (range, options) = (convert::key_range(keys)?, convert::stats_options(options)?);
+        run(py, || Ok(self.inner.partial_stats(&range, options)?.to_bytes()))
+    }
+
+    fn _merge_stats<'py>(&self, py: Python<'py>, parts: Vec<Vec<u8>>) -> PyResult<Object<'py>> {
+        plain(
+            py,
+            run(py, || {
+                self.inner.merge_stats(
+                    parts
+                        .iter()
+                        .map(|bytes| PartialStats::from_bytes(bytes))
+                        .collect::<quadrel::Result<Vec<_>>>()?,
+                )
+            })?,
+        )
+    }
+
+    fn __reduce__(&self, py: Python<'_>) -> PyResult<Recipe> {
+        reduce(py, self.recipe.as_ref())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Layer of {}, {}>", self.inner.sample_type(), self.inner.grid())
+    }
+}
+
+/// Each batch starts a new scan where the last one ended.
+#[pyclass(module = "quadrel")]
+struct Batches {
+    layer: quadrel::Layer,
+    window: quadrel::Window,
+    key: u64,
+    size: usize,
+}
+
+#[pymethods]
+impl Batches {
+    fn __iter__(slf: PyRef<'_, Self>) -> PyRef<'_, Self> {
+        slf
+    }
+
+    fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let leaves: Vec<Leaf> = run(py, || {
+            self.layer.leaves_in(self.window).starting_at(self.key).take(self.size).collect()
+        })?;
+        let Some(last) = leaves.last().map(|leaf| leaf.cell()) else { return Ok(None) };
+        self.key = last.key() + last.window().pixels();
+        leaf_columns(py, &leaves).map(Some)
+    }
+}

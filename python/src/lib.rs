@@ -1,0 +1,30 @@
+//! The native module of the Python package: a skin over the public Rust API. The comments on
+//! classes and methods are their docstrings, and quadrel/_native.pyi gives their types.
+
+mod arrays;
+mod call;
+mod convert;
+mod layer;
+mod mask;
+mod parts;
+mod polygons;
+mod store;
+mod writer;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use super::{
+        call::{CorruptError, InUseError, NewerFormatError},
+        convert::Grid,
+        layer::{Layer, read_codes},
+        mask::Mask,
+        parts::{Import, Mosaic},
+        polygons::PolygonLayer,
+        store::{Store, open},
+        writer::RawWriter,
+    };
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+}

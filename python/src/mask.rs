@@ -1,0 +1,119 @@
+//! A layer seen as black and white.
+
+use pyo3::prelude::*;
+use quadrel::Cell;
+
+use crate::call::{Recipe, exception, recipe, run};
+use crate::convert::{Object, plain};
+use crate::layer::Layer;
+
+/// A layer whose pixels are black if they are in a set of classes.
+///
+/// Operations are lazy, and are also written `~`, `|`, `&`, `-` and `^`. Nodata in any input stays
+/// nodata, unless that input is `nodata_as_white()`.
+#[pyclass(frozen, module = "quadrel")]
+pub struct Mask {
+    pub inner: quadrel::Mask,
+    pub recipe: Recipe,
+}
+
+type Operation = fn(&quadrel::Mask, &quadrel::Mask) -> quadrel::Result<quadrel::Mask>;
+
+fn combine<'py>(
+    left: &Bound<'py, Mask>,
+    right: Bound<'py, Mask>,
+    name: &str,
+    operation: Operation,
+) -> PyResult<Mask> {
+    Ok(Mask {
+        inner: operation(&left.get().inner, &right.get().inner).map_err(exception)?,
+        recipe: recipe(left, name, (right,))?,
+    })
+}
+
+#[pymethods]
+impl Mask {
+    /// "black", "white" or "gray" for the block (col, row, level), or "outside".
+    fn color(&self, cell: (u32, u32, u8)) -> PyResult<String> {
+        Ok(Cell::new(cell.0, cell.1, cell.2)
+            .and_then(|cell| self.inner.color(cell))
+            .map_err(exception)?
+            .to_string())
+    }
+
+    /// The black pixel closest to a point, with its `distance_m`, or None if there is none.
+    fn nearest<'py>(&self, py: Python<'py>, x: f64, y: f64) -> PyResult<Object<'py>> {
+        plain(py, run(py, || self.inner.nearest(x, y))?)
+    }
+
+    /// The number of pixel sides around the black region.
+    fn perimeter(&self, py: Python<'_>) -> PyResult<u64> {
+        run(py, || self.inner.perimeter())
+    }
+
+    /// The mask as a layer of 1 and 0, to be read, measured or stored.
+    fn to_layer(slf: &Bound<'_, Self>) -> PyResult<Layer> {
+        Ok(Layer::new(slf.get().inner.to_layer(), Some(recipe(slf, "to_layer", ())?)))
+    }
+
+    /// Counts nodata as white.
+    fn nodata_as_white(slf: &Bound<'_, Self>) -> PyResult<Self> {
+        Ok(Self {
+            inner: slf.get().inner.clone().nodata_as_white(),
+            recipe: recipe(slf, "nodata_as_white", ())?,
+        })
+    }
+
+    /// Black where this mask is white.
+    fn complement(slf: &Bound<'_, Self>) -> PyResult<Self> {
+        Ok(Self { inner: slf.get().inner.complement(), recipe: recipe(slf, "complement", ())? })
+    }
+
+    /// Black where either is.
+    fn union<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        combine(slf, other, "union", quadrel::Mask::union)
+    }
+
+    /// Black where both are.
+    fn intersect<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        combine(slf, other, "intersect", quadrel::Mask::intersect)
+    }
+
+    /// Black where this mask is and the other is not.
+    fn difference<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        combine(slf, other, "difference", quadrel::Mask::difference)
+    }
+
+    /// Black where exactly one is.
+    fn xor<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        combine(slf, other, "xor", quadrel::Mask::xor)
+    }
+
+    fn __invert__(slf: &Bound<'_, Self>) -> PyResult<Self> {
+        Self::complement(slf)
+    }
+
+    fn __or__<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        Self::union(slf, other)
+    }
+
+    fn __and__<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        Self::intersect(slf, other)
+    }
+
+    fn __sub__<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        Self::difference(slf, other)
+    }
+
+    fn __xor__<'py>(slf: &Bound<'py, Self>, other: Bound<'py, Self>) -> PyResult<Self> {
+        Self::xor(slf, other)
+    }
+
+    fn _repr_png_<'py>(slf: &Bound<'py, Self>) -> PyResult<Object<'py>> {
+        slf.call_method0("to_layer")?.call_method0("_repr_png_")
+    }
+
+    fn __reduce__(&self, py: Python<'_>) -> Recipe {
+        self.recipe.clone_ref(py)
+    }
+}

@@ -1,0 +1,116 @@
+//! Inputs on their way into a store. quadrel/_transaction.py and quadrel/dask.py use these.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use quadrel::{Breaks, LayerSpec, LoadOptions, TileScheme};
+
+use crate::arrays::{contiguous, with_dtype};
+use crate::call::{control, exception, run};
+use crate::convert::{self, Grid, Object};
+use crate::layer::Layer;
+
+/// The grid, the name of the sample type, the nodata value and the palette of a new layer.
+pub type Spec<'py> = (Bound<'py, Grid>, String, Option<i64>, BTreeMap<i64, [u8; 4]>);
+
+pub fn layer_spec((grid, sample_type, nodata, palette): Spec<'_>) -> PyResult<LayerSpec> {
+    Ok(LayerSpec::new(grid.get().0.clone(), sample_type.parse().map_err(exception)?)
+        .nodata(nodata)
+        .palette(palette))
+}
+
+pub fn breaks(thresholds: Option<Vec<f64>>) -> PyResult<Option<Breaks>> {
+    thresholds.map(Breaks::new).transpose().map_err(exception)
+}
+
+/// Raster files whose headers have been read.
+#[pyclass(frozen, module = "quadrel._native")]
+pub struct Mosaic(pub quadrel::Mosaic);
+
+#[pymethods]
+impl Mosaic {
+    #[new]
+    #[pyo3(signature = (paths, *, band=None, nodata=None, breaks=None, scheme=None, zoom=None, extent=None))]
+    #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
+    fn new(
+        py: Python<'_>,
+        paths: Vec<PathBuf>,
+        band: Option<u16>,
+        nodata: Option<f64>,
+        breaks: Option<Vec<f64>>,
+        scheme: Option<&str>,
+        zoom: Option<u32>,
+        extent: Option<[f64; 4]>,
+    ) -> PyResult<Self> {
+        let scheme = match scheme {
+            None => None,
+            Some("xyz") => Some(TileScheme::Xyz),
+            Some("tms") => Some(TileScheme::Tms),
+            Some(_) => return Err(PyValueError::new_err("scheme is \"xyz\" or \"tms\"")),
+        };
+        let options = LoadOptions::new()
+            .band(band)
+            .nodata(nodata)
+            .breaks(self::breaks(breaks)?)
+            .scheme(scheme)
+            .zoom(zoom)
+            .extent(extent);
+        run(py, || quadrel::Mosaic::open_with(paths, options, &control(None))).map(Self)
+    }
+
+    #[getter]
+    fn grid(&self) -> Grid {
+        Grid(self.0.grid().clone())
+    }
+
+    fn write_part(
+        &self,
+        py: Python<'_>,
+        store: PathBuf,
+        keys: (u64, u64),
+        threads: Option<usize>,
+    ) -> PyResult<Vec<u8>> {
+        let range = convert::key_range(keys)?;
+        run(py, || Ok(self.0.write_part(store, &range, &control(threads))?.to_bytes()))
+    }
+}
+
+/// Windows of an array, gathered on disk.
+#[pyclass(module = "quadrel._native")]
+pub struct Import(pub Option<quadrel::Import>);
+
+fn finished() -> PyErr {
+    PyValueError::new_err("the import is finished")
+}
+
+#[pymethods]
+impl Import {
+    fn write(
+        &mut self,
+        py: Python<'_>,
+        window: Object<'_>,
+        samples: Object<'_>,
+        valid: Option<Object<'_>>,
+    ) -> PyResult<()> {
+        let (import, window) = (self.0.as_mut().ok_or_else(finished)?, convert::window(&window)?);
+        let valid = valid.as_ref().map(contiguous::<bool>).transpose()?;
+        let valid = valid.as_ref().map(|valid| valid.as_slice()).transpose()?;
+        let name: String = samples.getattr("dtype")?.getattr("name")?.extract()?;
+        with_dtype!(
+            name.as_str(),
+            ["bool": u8, "uint8": u8, "int8": i8, "uint16": u16, "int16": i16, "uint32": u32, "int32": i32, "uint64": u64, "int64": i64, "float16": f32, "float32": f32, "float64": f64],
+            T => {
+                let samples = contiguous::<T>(&samples)?;
+                let samples = samples.as_slice()?;
+                run(py, || import.write(window, samples, valid))
+            },
+            Err(PyTypeError::new_err(format!("an array of {name} holds no classes")))
+        )
+    }
+
+    fn finish(&mut self) -> PyResult<Layer> {
+        Ok(Layer::new(self.0.take().ok_or_else(finished)?.finish().map_err(exception)?, None))
+    }
+}

@@ -1,0 +1,130 @@
+//! A snapshot of a store.
+
+use std::path::PathBuf;
+
+use pyo3::IntoPyObjectExt;
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+use quadrel::LayerKind;
+
+use crate::call::{Recipe, control, exception, recipe, reduce, run};
+use crate::convert::{Object, plain};
+use crate::layer::Layer;
+use crate::polygons::PolygonLayer;
+
+/// One commit of a store, which maps names to layers and never changes until it is refreshed.
+///
+/// It survives a fork. Pickled, it and its layers open the newest commit where they arrive.
+#[pyclass(frozen, mapping, module = "quadrel")]
+pub struct Store {
+    inner: std::sync::RwLock<quadrel::Store>,
+    recipe: Option<Recipe>,
+}
+
+/// Opens the newest commit of a store. Long calls use `threads` threads, by default one per core.
+#[pyfunction]
+#[pyo3(signature = (path, threads=None))]
+pub fn open(py: Python<'_>, path: PathBuf, threads: Option<usize>) -> PyResult<Store> {
+    let store = run(py, || quadrel::Store::open(path))?.with_control(control(threads));
+    let recipe = recipe(&py.import("quadrel")?, "open", (store.path(), threads))?;
+    Ok(Store { inner: store.into(), recipe: Some(recipe) })
+}
+
+impl Store {
+    pub fn uncommitted(store: quadrel::Store) -> Self {
+        Self { inner: store.into(), recipe: None }
+    }
+
+    fn snapshot(&self) -> quadrel::Store {
+        self.inner.read().unwrap_or_else(std::sync::PoisonError::into_inner).clone()
+    }
+}
+
+#[pymethods]
+impl Store {
+    /// The store's directory.
+    #[getter]
+    fn path(&self) -> PathBuf {
+        self.snapshot().path().into()
+    }
+
+    /// The number of commits up to this one.
+    #[getter]
+    fn generation(&self) -> u64 {
+        self.snapshot().generation()
+    }
+
+    /// The size of the page files, unused pages included.
+    #[getter]
+    fn bytes_on_disk(&self) -> u64 {
+        self.snapshot().bytes_on_disk()
+    }
+
+    /// The names of all layers, sorted.
+    fn layer_names(&self) -> Vec<String> {
+        self.snapshot().layer_names().map(Into::into).collect()
+    }
+
+    /// The raster layer of this name.
+    fn layer(slf: &Bound<'_, Self>, name: &str) -> PyResult<Layer> {
+        Ok(Layer::new(
+            slf.get().snapshot().layer(name).map_err(exception)?,
+            Some(recipe(slf, "layer", (name,))?),
+        ))
+    }
+
+    /// The polygon layer of this name.
+    fn polygons(slf: &Bound<'_, Self>, name: &str) -> PyResult<PolygonLayer> {
+        Ok(PolygonLayer {
+            inner: slf.get().snapshot().polygons(name).map_err(exception)?,
+            recipe: recipe(slf, "polygons", (name,))?,
+        })
+    }
+
+    /// Moves to the newest commit, and tells whether there was one. Layers taken earlier stay.
+    fn refresh(&self, py: Python<'_>) -> PyResult<bool> {
+        let mut store = self.snapshot();
+        let has_moved = run(py, || store.refresh())?;
+        *self.inner.write().unwrap_or_else(std::sync::PoisonError::into_inner) = store;
+        Ok(has_moved)
+    }
+
+    /// Checks every checksum, the key order and the index. The result lists the `faults`.
+    fn verify<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        let store = self.snapshot();
+        plain(py, run(py, || store.verify())?)
+    }
+
+    /// Copies this commit to a new directory. A writer may be at work meanwhile.
+    fn backup(&self, py: Python<'_>, to: PathBuf) -> PyResult<()> {
+        let store = self.snapshot();
+        run(py, || store.backup(to))
+    }
+
+    fn __getitem__<'py>(slf: &Bound<'py, Self>, name: &str) -> PyResult<Object<'py>> {
+        match slf.get().snapshot().kind(name).map_err(exception)? {
+            LayerKind::Polygons => Self::polygons(slf, name)?.into_bound_py_any(slf.py()),
+            _ => Self::layer(slf, name)?.into_bound_py_any(slf.py()),
+        }
+    }
+
+    fn __contains__(&self, name: &str) -> bool {
+        self.snapshot().layer_names().any(|known| known == name)
+    }
+
+    fn __len__(&self) -> usize {
+        self.snapshot().layer_names().count()
+    }
+
+    fn __iter__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyIterator>> {
+        PyList::new(py, self.layer_names())?.try_iter()
+    }
+
+    fn __reduce__(&self, py: Python<'_>) -> PyResult<Recipe> {
+        reduce(py, self.recipe.as_ref())
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Store {} with layers {:?}>", self.path().display(), self.layer_names())
+    }
+}

@@ -1,0 +1,182 @@
+//! Partial statistics as bytes.
+
+use super::border::{Border, FOREIGN, Run, Tag};
+use super::moments::Moments;
+use super::patches::Open;
+use super::shape::{Outline, Shape};
+use super::stats::Measures;
+use super::survey::Survey;
+use super::sweep::{Contact, Sweep, live_tags};
+use super::{Connectivity, PartialStats};
+use crate::cell::Window;
+use crate::error::{Result, error};
+use crate::page::wire::{Fields, Put, seal, unseal};
+
+const MAGIC: &[u8] = b"QDRLSTAT1";
+
+impl PartialStats {
+    /// The statistics and their seams, for sending. They are not meant to be kept across versions.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let (mut out, Sweep { visitor, border, pending, rims }) = (Vec::new(), &self.sweep);
+        let Measures { topology, moments, edges } = visitor.measures;
+        [self.origin, self.keys.start, self.keys.end]
+            .into_iter()
+            .for_each(|word| out.put_u64(word));
+        put_window(&mut out, self.window);
+        [self.wraps, moments, edges].into_iter().for_each(|flag| out.put_varint(flag.into()));
+        out.put_option(topology, |out, connectivity| {
+            out.put_varint((connectivity == Connectivity::Eight).into())
+        });
+        put_survey(&mut out, visitor);
+        [&border.runs().collect(), &rims[0], &rims[1]]
+            .into_iter()
+            .for_each(|runs: &Vec<Run>| put_runs(&mut out, runs));
+        out.put_list(pending, |out, contact| {
+            put_window(out, contact.area);
+            [&contact.north, &contact.west]
+                .into_iter()
+                .chain(&contact.beyond)
+                .for_each(|runs| put_runs(out, runs));
+        });
+        seal(MAGIC, out)
+    }
+
+    /// Reads what [`Self::to_bytes`] gave.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        unseal(MAGIC, bytes).and_then(|mut fields| take_partial(&mut fields)).ok_or_else(|| {
+            error!(BadInput, "these bytes are not partial statistics from this version of Quadrel")
+        })
+    }
+}
+
+fn take_partial(fields: &mut Fields<'_>) -> Option<PartialStats> {
+    let (origin, keys, window) =
+        (fields.u64()?, fields.u64()?..fields.u64()?, take_window(fields)?);
+    let (wraps, moments, edges) = (fields.flag()?, fields.flag()?, fields.flag()?);
+    let topology = fields
+        .option(Fields::flag)?
+        .map(|eight| if eight { Connectivity::Eight } else { Connectivity::Four });
+    let visitor = take_survey(fields, Measures { topology, moments, edges })?;
+    let runs = take_runs(fields)
+        .filter(|runs| runs.iter().map(|run| u64::from(run.len)).sum::<u64>() == Border::LEN)?;
+    let (mut border, mut rims) =
+        (Border::from_runs(runs), [take_runs(fields)?, take_runs(fields)?]);
+    let mut pending: Vec<Contact> = fields.list(|fields| {
+        let area = take_window(fields).filter(|&area| window.contains(area))?;
+        Some(Contact {
+            area,
+            north: take_runs(fields)?,
+            west: take_runs(fields)?,
+            beyond: [take_runs(fields)?, take_runs(fields)?, take_runs(fields)?],
+        })
+    })?;
+    let tags = visitor.patches.as_ref().map_or(visitor.classes.len(), |patches| patches.open.len());
+    let is_sound =
+        live_tags(&mut border, &mut pending, &mut rims).all(|tag| (*tag as usize) < tags);
+    is_sound.then_some(PartialStats {
+        origin,
+        window,
+        wraps,
+        keys,
+        sweep: Sweep { visitor, border, pending, rims },
+    })
+}
+
+fn put_survey(out: &mut Vec<u8>, survey: &Survey) {
+    out.put_list(survey.classes.iter().enumerate(), |out, (number, &code)| {
+        let Shape { pixels, area, outline } = survey.shapes[number];
+        out.put_signed(code);
+        out.put_varint(pixels);
+        out.put_i128(area);
+        put_outline(out, outline);
+        survey
+            .moments
+            .get(number)
+            .into_iter()
+            .flat_map(|moments| moments.0)
+            .for_each(|sum| out.put_i128(sum));
+    });
+    out.put_list(&survey.edges, |out, (&(a, b), &edge)| {
+        [a, b].into_iter().for_each(|code| out.put_signed(code));
+        put_outline(out, edge);
+    });
+    if let Some(patches) = &survey.patches {
+        out.put_list(
+            patches.classes.iter().zip(&patches.census),
+            |out, (&code, &(count, euler))| {
+                [code, count as i64, euler].into_iter().for_each(|number| out.put_signed(number));
+            },
+        );
+        // The patches were just collected, so each is a root.
+        out.put_list(&patches.open[1..], |out, patch| {
+            [patch.code, patch.euler].into_iter().for_each(|number| out.put_signed(number))
+        });
+    }
+}
+
+fn take_survey(fields: &mut Fields<'_>, measures: Measures) -> Option<Survey> {
+    let mut survey = Survey::new(measures);
+    fields.list::<(), ()>(|fields| {
+        let number = survey.number(fields.signed()?);
+        survey.shapes[number] = Shape {
+            pixels: fields.varint()?,
+            area: fields.i128()?,
+            outline: take_outline(fields)?,
+        };
+        if let Some(Moments(sums)) = survey.moments.get_mut(number) {
+            sums.iter_mut().try_for_each(|sum| fields.i128().map(|taken| *sum = taken))?;
+        }
+        Some(())
+    })?;
+    survey.edges = fields
+        .list(|fields| Some(((fields.signed()?, fields.signed()?), take_outline(fields)?)))?;
+    if let Some(patches) = &mut survey.patches {
+        fields.list::<(), ()>(|fields| {
+            let code = fields.signed()?;
+            *patches.census_of(code) = (fields.signed()? as u64, fields.signed()?);
+            Some(())
+        })?;
+        fields.list::<(), ()>(|fields| {
+            let (parent, code, euler) =
+                (patches.open.len() as Tag, fields.signed()?, fields.signed()?);
+            patches.open.push(Open { parent, code, euler, serial: 0 });
+            Some(())
+        })?;
+    }
+    Some(survey)
+}
+
+fn put_outline(out: &mut Vec<u8>, Outline { level, upright, length }: Outline) {
+    [level.into(), upright.into(), length].into_iter().for_each(|number| out.put_i128(number));
+}
+
+fn take_outline(fields: &mut Fields<'_>) -> Option<Outline> {
+    Some(Outline {
+        level: fields.i128()? as i64,
+        upright: fields.i128()? as i64,
+        length: fields.i128()?,
+    })
+}
+
+fn put_window(out: &mut Vec<u8>, Window { col, row, width, height }: Window) {
+    [col, row, width, height].into_iter().for_each(|number| out.put_varint(number.into()));
+}
+
+fn take_window(fields: &mut Fields<'_>) -> Option<Window> {
+    Some(Window::new(fields.number()?, fields.number()?, fields.number()?, fields.number()?))
+}
+
+/// Tags are stored one higher, which makes [`FOREIGN`] short.
+fn put_runs(out: &mut Vec<u8>, runs: &[Run]) {
+    out.put_list(runs, |out, run| {
+        [run.tag.wrapping_sub(FOREIGN), run.len]
+            .into_iter()
+            .for_each(|number| out.put_varint(number.into()))
+    });
+}
+
+fn take_runs(fields: &mut Fields<'_>) -> Option<Vec<Run>> {
+    fields.list(|fields| {
+        Some(Run { tag: fields.number::<Tag>()?.wrapping_add(FOREIGN), len: fields.number()? })
+    })
+}

@@ -1,0 +1,343 @@
+//! Polygon layers: point and box queries, measures, rasterizing and zonal statistics.
+
+use std::collections::{BTreeMap, HashMap};
+use std::fmt;
+use std::sync::{Arc, Mutex};
+
+use super::{Layer, Transaction};
+use crate::control::{Control, lock};
+use crate::error::{Result, ensure, error};
+use crate::grid::{Crs, Grid, check_point};
+use crate::polygon::{
+    self, Attribute, Feature, FeatureStats, Features, Point, Rasterized, Rect, StoredPolygons,
+    TreeStats,
+};
+use crate::store::Written;
+use crate::store::raster::RasterInfo;
+use crate::tree::ops::{Combine, Over};
+use crate::tree::{Code, NODATA, SampleType, Source, Summary};
+
+/// Polygons with their exact coordinates, indexed by the finite quadtree of Lee and Woo.
+///
+/// A point on a border belongs to the polygon east of it, or south of it where the border runs
+/// east to west: the rule for pixels. Of polygons that share a border, exactly one holds it.
+/// Features are known by their index, in the order in which they were loaded.
+///
+/// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// use quadrel::{Attribute, Features, Writer};
+///
+/// let square = |x: f64| vec![vec![[x, 0.0], [x + 4.0, 0.0], [x + 4.0, 8.0], [x, 8.0]]];
+/// let mut features = Features::new(None, Some("name"));
+/// features.push(Attribute::Text("west".into()), &[square(0.0)])?;
+/// features.push(Attribute::Text("east".into()), &[square(4.0)])?;
+/// let mut writer = Writer::open(&path)?;
+/// let mut tx = writer.begin();
+/// tx.load_polygons("districts", &features, None)?;
+/// tx.commit()?;
+///
+/// let (districts, cover) = (writer.store().polygons("districts")?, writer.store().layer("cover")?);
+/// assert_eq!(districts.features_at(4.0, 3.0)?, [1]);
+/// assert_eq!(districts.value(1)?.to_string(), "east");
+/// assert_eq!(districts.features_in([1.0, 1.0, 5.0, 2.0])?, [0, 1]);
+/// assert_eq!(districts.stats(0)?.area_m2, 32.0);
+/// assert_eq!(districts.rasterize(cover.grid())?.pixel(7, 7)?.class(), Some(1));
+///
+/// let rows = cover.zonal(&districts)?;
+/// assert_eq!((rows[1].zone.to_string(), rows[1].value, rows[1].pixels), ("west".into(), 41, 16));
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct PolygonLayer {
+    pub(crate) stored: Arc<StoredPolygons>,
+    pub(crate) control: Control,
+}
+
+/// The pixels of one class in one zone. See [`Layer::zonal`].
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ZoneStats {
+    /// The value that the zone's features have.
+    pub zone: Attribute,
+    /// The class.
+    pub value: i64,
+    /// The number of pixels whose centres lie in the zone.
+    pub pixels: u64,
+    /// Their area in square metres.
+    pub area_m2: f64,
+}
+
+impl Transaction<'_> {
+    /// Stores features as a new polygon layer. A leaf splits when it has more than `leaf_edges`
+    /// edges: 2 gives the paper's tree, and the default is both smaller and quicker.
+    pub fn load_polygons(
+        &mut self,
+        name: &str,
+        features: &Features,
+        leaf_edges: Option<u32>,
+    ) -> Result<()> {
+        self.draft.check_free(name)?;
+        let mut sink = self.writer.owner.sink();
+        polygon::write_tree(
+            features,
+            leaf_edges.unwrap_or(polygon::DEFAULT_LEAF_EDGES),
+            self.control(),
+            &mut sink,
+        )?;
+        self.draft.insert(&self.writer.owner, name, Written::default(), sink)
+    }
+}
+
+impl PolygonLayer {
+    /// Sets how long calls on this handle run, and on the layers derived from it.
+    #[must_use]
+    pub fn with_control(self, control: Control) -> Self {
+        Self { control, ..self }
+    }
+
+    /// The coordinate reference system, if one is known.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.stored.info.crs.as_ref()
+    }
+
+    /// West, south, east and north, unless the layer has no polygon.
+    pub fn bounds(&self) -> Option<[f64; 4]> {
+        Some(self.stored.info.bounds).filter(|&bounds| bounds != Rect::EMPTY).map(Into::into)
+    }
+
+    /// The name of the attribute that gives the values.
+    pub fn field(&self) -> Option<&str> {
+        self.stored.info.field.as_deref()
+    }
+
+    /// The number of features.
+    pub fn feature_count(&self) -> u32 {
+        self.stored.info.features
+    }
+
+    /// The number of vertices, the closing one of each ring included.
+    pub fn vertex_count(&self) -> u32 {
+        self.stored.info.vertices
+    }
+
+    /// The counts of the quadtree's nodes.
+    pub fn tree(&self) -> TreeStats {
+        self.stored.info.tree
+    }
+
+    /// The size of the layer's pages.
+    pub fn bytes_on_disk(&self) -> u64 {
+        self.stored.pages.entry().bytes()
+    }
+
+    /// All features that hold a point, in order. Longitude is matched modulo 360.
+    pub fn features_at(&self, x: f64, y: f64) -> Result<Vec<u32>> {
+        let mut found = Vec::new();
+        self.stored
+            .reader()
+            .polygons_at(self.wrapped(x, y)?, |presence| found.push(presence.feature))?;
+        found.dedup();
+        Ok(found)
+    }
+
+    /// For each point, the last feature that holds it. `out` has the same length.
+    pub fn last_features_at(&self, points: &[(f64, f64)], out: &mut [Option<u32>]) -> Result<()> {
+        super::layer::check_places(points.len(), out.len())?;
+        let mut reader = self.stored.reader();
+        for (number, (&(x, y), out)) in points.iter().zip(out).enumerate() {
+            *out = None;
+            let point =
+                self.wrapped(x, y).map_err(|error| error.within(format_args!("point {number}")))?;
+            reader.polygons_at(point, |presence| *out = Some(presence.feature))?;
+        }
+        Ok(())
+    }
+
+    /// The features that meet or touch a box of west, south, east and north, in order. In longitude
+    /// and latitude, a west greater than east crosses the antimeridian.
+    pub fn features_in(&self, bbox: [f64; 4]) -> Result<Vec<u32>> {
+        let (Rect { west, south, east, north }, turn) = (Rect::from(bbox), self.turn());
+        let is_sound = bbox.iter().all(|side| side.is_finite())
+            && south <= north
+            && (west <= east || turn.is_some());
+        ensure!(
+            is_sound,
+            InvalidArgument,
+            "the box {west},{south},{east},{north} is inverted or not finite; give WEST,SOUTH,EAST,NORTH"
+        );
+        let sides = match turn {
+            None => vec![(west, east)],
+            Some(turn) if west <= east => {
+                vec![(west, east), (west - turn, east - turn), (west + turn, east + turn)]
+            }
+            Some(turn) => vec![(west, east + turn), (west - turn, east)],
+        };
+        let mut found = Vec::new();
+        for (west, east) in sides {
+            found.extend(self.stored.features_in(Rect { west, south, east, north })?);
+        }
+        found.sort_unstable();
+        found.dedup();
+        Ok(found)
+    }
+
+    /// A feature's field, or its index if the layer has no field.
+    pub fn value(&self, feature: u32) -> Result<Attribute> {
+        if self.field().is_none() && feature < self.feature_count() {
+            Ok(Attribute::Integer(feature.into()))
+        } else {
+            self.stored.value(feature)
+        }
+    }
+
+    /// A feature with the coordinates that were loaded.
+    pub fn feature(&self, feature: u32) -> Result<Feature> {
+        self.stored.feature(feature)
+    }
+
+    /// A feature's area, perimeter and bounds.
+    pub fn stats(&self, feature: u32) -> Result<FeatureStats> {
+        Ok(polygon::measure(&self.feature(feature)?, self.crs()))
+    }
+
+    /// Whether every value is a whole number of 32 bits or empty, so that it can be a class.
+    pub fn has_class_values(&self) -> Result<bool> {
+        Ok(self.classes()?.is_some())
+    }
+
+    /// The layer on a grid, lazily. A pixel has the value of the last feature that holds its
+    /// centre, and is nodata if none does. If the values cannot be classes, it has the index.
+    pub fn rasterize(&self, grid: &Grid) -> Result<Layer> {
+        let classes = self.classes()?.unwrap_or_else(|| (0..self.feature_count().into()).collect());
+        let mut summary = Summary { range: None, has_nodata: true };
+        classes.iter().for_each(|&class| summary.add(class));
+        let sample_type = SampleType::for_summary(summary)?;
+        let classes: Arc<[Code]> = classes.into();
+        self.paint(
+            RasterInfo { summary, ..RasterInfo::new(grid.clone(), sample_type) },
+            move |features| classes[features[features.len() - 1] as usize],
+        )
+    }
+
+    fn classes(&self) -> Result<Option<Vec<Code>>> {
+        let class_of = |value| match value {
+            Attribute::Null => Some(NODATA),
+            Attribute::Integer(class) => SampleType::holding(class, class).is_ok().then_some(class),
+            _ => None,
+        };
+        (0..self.feature_count()).map(|feature| self.value(feature).map(class_of)).collect()
+    }
+
+    pub(crate) fn paint(
+        &self,
+        info: RasterInfo,
+        code_of: impl Fn(&[u32]) -> Code + Clone + Send + Sync + 'static,
+    ) -> Result<Layer> {
+        let grid = &info.grid;
+        if let Some((own, theirs)) =
+            self.crs().zip(grid.crs()).filter(|&(own, theirs)| own != theirs)
+        {
+            return Err(error!(
+                Mismatch,
+                "the polygons' CRS differs from the raster's; reproject them with ogr2ogr:\n  {own}\n  {theirs}"
+            ));
+        }
+        let on = |grid: Grid| -> Arc<dyn Source> {
+            Arc::new(Rasterized { polygons: self.stored.clone(), grid, code_of: code_of.clone() })
+        };
+        let (mut source, bounds) = (on(grid.clone()), self.stored.info.bounds);
+        // A grid from 0° to 360° sees polygons from -180° to 180° a turn further east too.
+        if let Some((turn, [west, dx, _, north, _, dy])) =
+            self.turn().filter(|_| grid.crs().is_some()).zip(grid.transform())
+        {
+            let centres =
+                |west: f64| (west + dx / 2.0, west + dx * (f64::from(grid.width()) - 0.5));
+            for west in [west - turn, west + turn]
+                .into_iter()
+                .filter(|&west| centres(west).0 < bounds.east && centres(west).1 >= bounds.west)
+            {
+                source = Arc::new(Combine {
+                    left: source,
+                    right: on(grid.clone().placed(west, north, dx, -dy)?),
+                    rule: Over { clear: NODATA },
+                });
+            }
+        }
+        Ok(Layer::lazy(info, source, &self.control))
+    }
+
+    pub(crate) fn turn(&self) -> Option<f64> {
+        self.crs().filter(|crs| crs.is_geographic())?.surface().full_turn()
+    }
+
+    #[inline]
+    fn wrapped(&self, x: f64, y: f64) -> Result<Point> {
+        check_point(x, y)?;
+        let Rect { west, east, .. } = self.stored.info.bounds;
+        let turn = if (west..east).contains(&x) { None } else { self.turn() };
+        Ok([turn.map_or(x, |turn| x - ((x - west) / turn).floor() * turn), y])
+    }
+}
+
+impl Layer {
+    /// The pixels and area of each class in each zone, by pixel centre. Features with one value
+    /// make one zone, and a pixel in several zones counts in each. Zones come in the order of their
+    /// first features. For zones from a raster, use [`Self::crosstab`].
+    pub fn zonal(&self, zones: &PolygonLayer) -> Result<Vec<ZoneStats>> {
+        let mut firsts = HashMap::new();
+        let zone_of = (0..zones.feature_count()).map(|feature| {
+            Ok(*firsts.entry(format!("{:?}", zones.value(feature)?)).or_insert(feature))
+        });
+        let zone_of: Arc<[u32]> = zone_of.collect::<Result<_>>()?;
+        // A pixel in one zone has its number, and each set of several gets a number after those.
+        let (count, overlaps) =
+            (zones.feature_count(), Arc::new(Mutex::new(BTreeMap::<Vec<u32>, u32>::new())));
+        let shared = overlaps.clone();
+        let painted = zones.paint(
+            RasterInfo::new(self.grid().clone(), SampleType::U32),
+            move |features| {
+                let mut set: Vec<u32> =
+                    features.iter().map(|&feature| zone_of[feature as usize]).collect();
+                set.sort_unstable();
+                set.dedup();
+                if let [only] = set[..] {
+                    return only.into();
+                }
+                let mut overlaps = lock(&shared);
+                let next = count + overlaps.len() as u32;
+                (*overlaps.entry(set).or_insert(next)).into()
+            },
+        )?;
+        let rows = painted.with_control(self.control().clone()).crosstab(self)?;
+        let sets: HashMap<u32, Vec<u32>> =
+            lock(&overlaps).iter().map(|(set, &number)| (number, set.clone())).collect();
+        let mut parts = BTreeMap::<(u32, i64), Vec<(u64, f64)>>::new();
+        for row in rows {
+            for &zone in sets.get(&(row.a as u32)).map_or(&[row.a as u32][..], Vec::as_slice) {
+                parts.entry((zone, row.b)).or_default().push((row.pixels, row.area_m2));
+            }
+        }
+        let total = |((zone, value), mut parts): ((u32, i64), Vec<(u64, f64)>)| {
+            // Sets were numbered as threads met them. Sorting makes the sum the same on every run.
+            parts.sort_by(|a, b| a.1.total_cmp(&b.1));
+            Ok(ZoneStats {
+                zone: zones.value(zone)?,
+                value,
+                pixels: parts.iter().map(|part| part.0).sum(),
+                area_m2: parts.iter().map(|part| part.1).sum(),
+            })
+        };
+        parts.into_iter().map(total).collect()
+    }
+}
+
+impl fmt::Debug for PolygonLayer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            f,
+            "PolygonLayer({} features, {} vertices)",
+            self.feature_count(),
+            self.vertex_count()
+        )
+    }
+}

@@ -1,0 +1,238 @@
+//! Polygons in memory, on their way into a store or out of it.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::geometry::{Point, Rect, edges_of};
+use crate::error::{Result, ensure};
+use crate::grid::Crs;
+
+/// Within these magnitudes, no product in a predicate overflows or underflows.
+const MAGNITUDES: std::ops::RangeInclusive<f64> = 1e-60..=1e60;
+
+/// The value of a feature.
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
+#[serde(untagged)]
+#[non_exhaustive]
+pub enum Attribute {
+    /// The feature's field is empty.
+    Null,
+    /// A whole number. Without a field, it is the feature's index.
+    Integer(i64),
+    /// Any other number.
+    Real(f64),
+    /// Text.
+    Text(String),
+}
+
+impl Attribute {
+    /// A number, as an integer if it is whole.
+    pub(crate) fn number(number: f64) -> Self {
+        match number {
+            _ if !number.is_finite() => Self::Null,
+            _ if number.fract() == 0.0 && number.abs() < 9e15 => Self::Integer(number as i64),
+            _ => Self::Real(number),
+        }
+    }
+}
+
+impl fmt::Display for Attribute {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Null => Ok(()),
+            Self::Integer(number) => number.fmt(f),
+            Self::Real(number) => number.fmt(f),
+            Self::Text(text) => text.fmt(f),
+        }
+    }
+}
+
+/// A stored feature. See [`PolygonLayer::feature`](crate::PolygonLayer::feature).
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Feature {
+    /// Its field, or its index if the layer has no field.
+    pub value: Attribute,
+    /// For each polygon its outer ring and then its holes, each closed, with the coordinates and
+    /// the direction that were loaded.
+    pub polygons: Vec<Vec<Vec<[f64; 2]>>>,
+}
+
+/// Features to be loaded as a polygon layer. They are held in memory, at 16 bytes a vertex.
+///
+/// A point is inside a polygon if a ray from it crosses the rings an odd number of times, and
+/// inside a feature if it is inside any of its polygons. [`PolygonLayer`](crate::PolygonLayer)
+/// has an example.
+#[derive(Clone, Default)]
+pub struct Features {
+    pub(crate) crs: Option<Crs>,
+    pub(crate) field: Option<String>,
+    /// Closed rings, one after another.
+    pub(crate) vertices: Vec<Point>,
+    /// Where each ring ends among the vertices, each polygon among the rings, and each feature
+    /// among the polygons.
+    pub(crate) ring_ends: Vec<u32>,
+    pub(crate) polygon_ends: Vec<u32>,
+    pub(crate) feature_ends: Vec<u32>,
+    pub(crate) values: Vec<Attribute>,
+}
+
+/// The items of the `number`th group, given where each group ends.
+pub(crate) fn group(ends: &[u32], number: usize) -> Range<usize> {
+    number.checked_sub(1).map_or(0, |before| ends[before] as usize)..ends[number] as usize
+}
+
+impl Features {
+    /// No features yet. With a `field`, each has a value of that name; without, its index.
+    pub fn new(crs: Option<Crs>, field: Option<&str>) -> Self {
+        Self { crs, field: field.map(Into::into), ..Self::default() }
+    }
+
+    /// Adds a feature. Each polygon is its outer ring and then its holes, in either direction. An
+    /// open ring is closed. `value` counts only with a field. After an error nothing was added.
+    pub fn push(&mut self, value: Attribute, polygons: &[Vec<Vec<[f64; 2]>>]) -> Result<()> {
+        let lens = (self.vertices.len(), self.ring_ends.len(), self.polygon_ends.len());
+        let added = polygons.iter().try_for_each(|rings| {
+            rings.iter().try_for_each(|ring| self.add_ring(ring))?;
+            self.end_polygon();
+            Ok(())
+        });
+        if added.is_ok() {
+            self.end_feature(value);
+        } else {
+            self.vertices.truncate(lens.0);
+            self.ring_ends.truncate(lens.1);
+            self.polygon_ends.truncate(lens.2);
+        }
+        added
+    }
+
+    /// The number of features.
+    pub fn len(&self) -> usize {
+        self.values.len()
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.values.is_empty()
+    }
+
+    /// The number of features without a polygon. They keep their index, and hold no point.
+    pub fn without_geometry(&self) -> usize {
+        (0..self.len()).filter(|&feature| group(&self.feature_ends, feature).is_empty()).count()
+    }
+
+    pub(crate) fn add_ring(&mut self, ring: &[Point]) -> Result<()> {
+        let feature = self.len();
+        for &[x, y] in ring {
+            ensure!(
+                x.is_finite() && y.is_finite(),
+                BadInput,
+                "feature {feature}: the coordinate {x}, {y} is not finite"
+            );
+            ensure!(
+                [x, y].iter().all(|number| *number == 0.0 || MAGNITUDES.contains(&number.abs())),
+                BadInput,
+                "feature {feature}: the coordinate {x:e}, {y:e} is past the limit: each number is 0, or from 1e-60 to 1e60 in size"
+            );
+        }
+        let closing = ring.first().filter(|&first| Some(first) != ring.last());
+        ensure!(
+            ring.len() + closing.iter().len() >= 4,
+            BadInput,
+            "feature {feature}: a ring has too few points: {}, and it needs three and the closing one",
+            ring.len()
+        );
+        ensure!(
+            self.vertices.len() + ring.len() < i32::MAX as usize,
+            BadInput,
+            "feature {feature}: the layer is past the limit of 2^31 vertices"
+        );
+        self.vertices.extend(ring.iter().chain(closing));
+        self.ring_ends.push(self.vertices.len() as u32);
+        Ok(())
+    }
+
+    /// Makes a polygon of the rings since the last, if there are any.
+    pub(crate) fn end_polygon(&mut self) {
+        if self.ring_ends.len() as u32 > self.polygon_ends.last().copied().unwrap_or(0) {
+            self.polygon_ends.push(self.ring_ends.len() as u32);
+        }
+    }
+
+    pub(crate) fn end_feature(&mut self, value: Attribute) {
+        self.feature_ends.push(self.polygon_ends.len() as u32);
+        self.values.push(match value {
+            _ if self.field.is_none() => Attribute::Integer(self.len() as i64),
+            Attribute::Real(number) => Attribute::number(number),
+            value => value,
+        });
+    }
+
+    /// Adds rings that come without grouping and in any direction, as polygons by how they nest.
+    #[cfg(feature = "vector")]
+    pub(crate) fn add_loose_rings(&mut self, rings: &[Vec<Point>]) -> Result<()> {
+        let boxes: Vec<Rect> = rings.iter().map(Rect::around).collect();
+        let area = |ring: usize| {
+            edges_of(&rings[ring])
+                .map(|edge| {
+                    (edge.1[0] - edge.0[0]) * (edge.1[1] + edge.0[1] - 2.0 * boxes[ring].south)
+                })
+                .sum::<f64>()
+                .abs()
+        };
+        let areas: Vec<f64> = (0..rings.len()).map(area).collect();
+        let encloses = |outer: usize, inner: usize| {
+            // A hole may touch its outer ring, so let a few of its points vote.
+            let holds = |point: Point| {
+                edges_of(&rings[outer])
+                    .filter(|edge| {
+                        edge.spans_y(point[1]) && edge.has_on_left(point) == (edge.1[1] > edge.0[1])
+                    })
+                    .count()
+                    % 2
+                    == 1
+            };
+            let samples = edges_of(&rings[inner])
+                .step_by(rings[inner].len() / 7 + 1)
+                .map(|edge| [0, 1].map(|axis| edge.0[axis].midpoint(edge.1[axis])));
+            let votes = samples.map(|point| if holds(point) { 1 } else { -1 });
+            boxes[outer].intersect(boxes[inner]) == Some(boxes[inner])
+                && areas[outer] > areas[inner]
+                && votes.sum::<i32>() > 0
+        };
+        // Sweeping from the west, only rings whose boxes are still open can enclose the next.
+        let mut order: Vec<usize> = (0..rings.len()).collect();
+        order.sort_by(|&a, &b| {
+            boxes[a].west.total_cmp(&boxes[b].west).then(areas[b].total_cmp(&areas[a]))
+        });
+        let (mut open, mut is_hole, mut holes) =
+            (Vec::<usize>::new(), vec![false; rings.len()], vec![Vec::new(); rings.len()]);
+        for ring in order {
+            open.retain(|&other| boxes[other].east >= boxes[ring].west);
+            let around = open.iter().copied().filter(|&other| encloses(other, ring));
+            if let Some(outer) = around
+                .min_by(|&a, &b| areas[a].total_cmp(&areas[b]))
+                .filter(|&outer| !is_hole[outer])
+            {
+                is_hole[ring] = true;
+                holes[outer].push(ring);
+            }
+            open.push(ring);
+        }
+        for (outer, mut holes) in
+            holes.into_iter().enumerate().filter(|&(outer, _)| !is_hole[outer])
+        {
+            holes.sort_unstable();
+            [outer].into_iter().chain(holes).try_for_each(|ring| self.add_ring(&rings[ring]))?;
+            self.end_polygon();
+        }
+        Ok(())
+    }
+}
+
+impl fmt::Debug for Features {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Features({} features, {} vertices)", self.len(), self.vertices.len())
+    }
+}

@@ -1,0 +1,22 @@
+//! Exact polygon layers: the finite quadtree of Lee and Woo, as Morton-keyed leaves.
+//!
+//! A leaf lists the polygons that reach it: for each, whether it holds the leaf's north-west
+//! corner, and which of its edges meet the leaf. The edges that lie between that corner and a
+//! point then tell whether the point is inside. Nothing here knows of file formats.
+
+mod build;
+mod features;
+mod geometry;
+mod measure;
+mod rasterize;
+mod record;
+mod region;
+mod stored;
+
+pub use build::{DEFAULT_LEAF_EDGES, write_tree};
+pub use features::{Attribute, Feature, Features};
+pub use geometry::{Point, Rect};
+pub use measure::{FeatureStats, measure};
+pub use rasterize::Rasterized;
+pub use record::TreeStats;
+pub use stored::StoredPolygons;

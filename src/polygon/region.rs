@@ -1,0 +1,64 @@
+//! The polygons that reach a box, and narrowing that down to a smaller box.
+
+use super::geometry::{Edge, Point, Rect};
+
+/// A polygon's part in a region.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Presence {
+    pub feature: u32,
+    /// Its number within the feature.
+    pub polygon: u32,
+    /// Whether it holds the region's corner.
+    pub inside: bool,
+}
+
+pub struct Region {
+    pub rect: Rect,
+    /// In order of feature and polygon, each with the count of its edges.
+    pub polygons: Vec<(Presence, u32)>,
+    /// Each edge that meets the box, as the place of its first vertex, by polygon.
+    pub edges: Vec<u32>,
+}
+
+#[inline(always)]
+pub fn edge_at(vertices: &[Point], first: u32) -> Edge {
+    Edge(vertices[first as usize], vertices[first as usize + 1])
+}
+
+impl Region {
+    pub fn empty(rect: Rect) -> Self {
+        Self { rect, polygons: Vec::new(), edges: Vec::new() }
+    }
+
+    pub fn groups(&self) -> impl Iterator<Item = (Presence, &[u32])> {
+        let mut rest = &self.edges[..];
+        self.polygons.iter().map(move |&(presence, count)| {
+            (presence, rest.split_off(..count as usize).unwrap_or_default())
+        })
+    }
+
+    /// Adds a polygon, unless it neither holds the corner nor has an edge here.
+    pub fn add(&mut self, presence: Presence, edges: impl Iterator<Item = u32>) {
+        let before = self.edges.len();
+        self.edges.extend(edges);
+        if presence.inside || self.edges.len() > before {
+            self.polygons.push((presence, (self.edges.len() - before) as u32));
+        }
+    }
+
+    /// The region of a box within this one.
+    pub fn narrowed(&self, rect: Rect, vertices: &[Point]) -> Self {
+        let mut narrow = Self::empty(rect);
+        for (mut presence, edges) in self.groups() {
+            let crossings = edges.iter().filter(|&&edge| {
+                edge_at(vertices, edge).separates(self.rect.corner(), rect.corner())
+            });
+            presence.inside ^= crossings.count() % 2 == 1;
+            narrow.add(
+                presence,
+                edges.iter().copied().filter(|&edge| edge_at(vertices, edge).meets(rect)),
+            );
+        }
+        narrow
+    }
+}

@@ -1,0 +1,1 @@
+"""Quadrel beside its peers. Run it through tools/benchmark."""

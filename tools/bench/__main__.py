@@ -1,0 +1,68 @@
+"""Runs the comparisons. Exits with 1 if an answer differs or a target is missed."""
+
+import argparse
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from . import datasets, polygons, rasters, report, scale
+from .harness import Row
+
+
+def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
+    work: Path = arguments.work
+    given = (
+        {path.stem: path for path in sorted(arguments.folder.glob("*.tif*"))}
+        if arguments.folder
+        else {}
+    )
+
+    def raster(name: str) -> Path:
+        return given.get(name) or datasets.made(work / f"{name}.tif", datasets.RASTERS[name])
+
+    others: dict[str, Callable[[], Iterator[Row]]] = {
+        "shoreline": lambda: polygons.shoreline(work),
+        "countries": lambda: polygons.countries(work, raster("koppen")),
+        "mosaic": lambda: scale.mosaic(work, raster("koppen")),
+        "web": lambda: scale.web_tiles(work),
+        "large": lambda: scale.large_store(work, arguments.big),
+        "unsuited": lambda: scale.unsuited(work),
+    }
+    per_raster = {group.__name__: group for group in rasters.GROUPS}
+    groups = arguments.groups or [*per_raster, *([] if given else others)]
+    if groups == ["all"]:
+        groups = [*per_raster, *others]
+    if unknown := set(groups) - {*per_raster, *others}:
+        raise SystemExit(f"there is no group {unknown}; choose from {[*per_raster, *others]}")
+    for name in (arguments.only or given or datasets.RASTERS) if per_raster.keys() & groups else []:
+        subject = rasters.Subject(raster(name), work)
+        yield from (
+            row for group in groups if group in per_raster for row in per_raster[group](subject)
+        )
+        del subject
+    yield from (row for group in groups if group in others for row in others[group]())
+
+
+def main() -> None:
+    def names(text: str) -> list[str]:
+        return text.split(",")
+
+    parser = argparse.ArgumentParser("tools/benchmark", description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path, help="your own class rasters, as GeoTIFFs")
+    parser.add_argument("--only", type=names, help="only these rasters")
+    parser.add_argument("--groups", type=names, help="only these groups of rows, or all")
+    parser.add_argument("--big", type=float, default=2, help="GiB of the large store")
+    parser.add_argument("--work", type=Path, required=True, help=argparse.SUPPRESS)
+    arguments, rows = parser.parse_args(), []
+    for row in comparisons(arguments):
+        print(report.line(row), flush=True)
+        rows.append(row)
+    table = report.table(rows)
+    (arguments.work / "results.md").write_text(table + "\n")
+    report.chart(rows, arguments.work / "results.png")
+    print(
+        f"\n{table}\n\nThe table and its chart are in {arguments.work}/results.md and results.png"
+    )
+    raise SystemExit(0 if all(map(report.is_met, rows)) else 1)
+
+
+main()

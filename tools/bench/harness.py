@@ -1,0 +1,82 @@
+"""Timing, checking and recording a comparison."""
+
+import os
+import subprocess
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+T = TypeVar("T")
+
+ROOT = Path(__file__).resolve().parents[2]
+PROGRAMS = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
+QUADREL = PROGRAMS / "quadrel"
+THREADS = 2
+CAPPED = [ROOT / "tools/capped", "256"]
+COG = ["-q", "-of", "COG", "-co", "COMPRESS=ZSTD", "-co", "OVERVIEWS=NONE", "-co", "NUM_THREADS=2"]
+
+
+@dataclass
+class Row:
+    """Our figure and the peer's, for which less is better, and the ratio peer/ours to reach."""
+
+    work: str
+    data: str
+    ours: float
+    peer: float
+    peer_name: str
+    target: float | None
+    unit: str = "s"
+
+    @property
+    def ratio(self) -> float:
+        return self.peer / self.ours
+
+
+def best(work: Callable[[], T], budget: float = 2.0, most: int = 15) -> tuple[float, T]:
+    """The least time of as many runs as fit the budget in seconds, at least two, and the answer."""
+    times: list[float] = []
+    while len(times) < 2 or (sum(times) < budget and len(times) < most):
+        answer = None
+        started = time.perf_counter()
+        answer = work()
+        times.append(time.perf_counter() - started)
+    return min(times), answer  # type: ignore[return-value]
+
+
+def run(*command: object) -> str:
+    done = subprocess.run([str(word) for word in command], capture_output=True, text=True)
+    if done.returncode:
+        raise SystemExit(f"{command} failed with status {done.returncode}:\n{done.stderr}")
+    return done.stdout
+
+
+def quadrel_command(*arguments: object) -> str:
+    return run(QUADREL, *arguments, "--threads", THREADS)
+
+
+def peak_bytes(*command: object) -> int:
+    """The most resident memory of a command."""
+    script = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    return 1024 * int(run("python3", "-c", script, *command))
+
+
+def check(what: str, ours: Any, peer: Any) -> None:
+    if not np.array_equal(ours, peer):
+        raise SystemExit(f"{what}: the answers differ")
+
+
+def evict(*paths: Path) -> None:
+    """Drops files from the page cache. They must not be mapped."""
+    for file in (file for path in paths for file in [path, *path.rglob("*")] if file.is_file()):
+        with file.open("rb") as opened:
+            os.fsync(opened.fileno())
+            os.posix_fadvise(opened.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
