@@ -1,4 +1,81 @@
-//! Quadrel.
+//! Class rasters and polygons as linear quadtrees on disk.
+//!
+//! A *store* is a directory of named layers. One [`Writer`] changes it in [`Transaction`]s, and any
+//! number of threads and processes read snapshots of it through [`Store`].
+//!
+//! # Writing
+//!
+//! Pixels come from arrays, from edits as here, or with the feature `raster` from files by way of
+//! `Mosaic`. Nothing is seen before the commit, and then all of it is.
+//!
+//! ```
+//! use quadrel::{Grid, LayerSpec, SampleType, Window, Writer};
+//!
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("world.qdb");
+//! // A million pixels a side, of 10 m each. The cost follows the boundaries, not the size.
+//! let grid = Grid::new(1_000_000, 1_000_000)?.placed(0.0, 1e7, 10.0, 10.0)?;
+//! let mut writer = Writer::open(&path)?;
+//! let mut tx = writer.begin();
+//! tx.create("cover", &LayerSpec::new(grid, SampleType::U8), Some(11))?;
+//! tx.fill("cover", Window::new(100, 100, 3000, 2000), Some(41))?;
+//! tx.write_window("cover", Window::new(0, 0, 2, 2), &[81u8, 81, 82, 11])?;
+//! tx.commit()?;
+//! # Ok::<(), quadrel::Error>(())
+//! ```
+//!
+//! # Asking
+//!
+//! A [`Layer`] answers for points, windows and the [`Leaf`] blocks of its quadtree. The store here
+//! has two layers of 8×8 pixels: `cover` is 11 with 41 in its north-west quarter, and `parks` has a
+//! strip of 1 in the east.
+//!
+//! ```
+//! use quadrel::{Store, Value, Window};
+//!
+//! # let (_directory, path) = quadrel::doctest::store()?;
+//! let cover = Store::open(&path)?.layer("cover")?;
+//! assert_eq!(cover.value_at(1.5, 6.5)?, Value::Class(41));
+//!
+//! let mut pixels = [0u8; 2];
+//! cover.read_window(Window::new(3, 0, 2, 1), &mut pixels)?;
+//! assert_eq!(pixels, [41, 11]);
+//! assert_eq!(cover.leaves().count(), 4);
+//! # Ok::<(), quadrel::Error>(())
+//! ```
+//!
+//! # Measuring and combining
+//!
+//! A [`Mask`] sees some classes as BLACK and the rest as WHITE. Operations on masks and layers are
+//! lazy: a chain of them runs as one pass, in bounded memory, when it is measured or stored.
+//!
+//! ```
+//! use quadrel::{Cell, Color, Store};
+//!
+//! # let (_directory, path) = quadrel::doctest::store()?;
+//! let store = Store::open(&path)?;
+//! let (cover, parks) = (store.layer("cover")?, store.layer("parks")?);
+//! assert_eq!(cover.stats()?.total_edge_px, 8);
+//!
+//! let forest = cover.select(41..=43);
+//! assert_eq!(forest.color(Cell::new(0, 0, 3)?)?, Color::Gray);
+//! assert_eq!(forest.complement().intersect(&parks.select(1))?.perimeter()?, 12);
+//! # Ok::<(), quadrel::Error>(())
+//! ```
+//!
+//! A [`PolygonLayer`] keeps exact polygons in the same store, for point queries, rasterizing and
+//! zonal statistics.
+//!
+//! # What it is bad at
+//!
+//! A quadtree gains from areas of one value. Elevation, imagery and other continuous rasters have
+//! none and belong in a GeoTIFF, unless [`Breaks`] turns them into classes. Only whole numbers of 32
+//! bits are stored, in one band, and nothing is resampled or reprojected.
+
+#![cfg_attr(
+    not(feature = "cli"),
+    allow(dead_code, unused_imports, reason = "helpers of the formats left out")
+)]
 
 mod analysis;
 mod api;
@@ -8,6 +85,10 @@ mod control;
 pub mod doctest;
 mod error;
 mod formats;
+#[cfg(fuzzing)]
+#[doc(hidden)]
+#[allow(missing_docs)]
+pub mod fuzzing;
 mod grid;
 mod ingest;
 mod page;

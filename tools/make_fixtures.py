@@ -34,6 +34,10 @@ USER_DEFINED = {
     "transverse": "+proj=tmerc +lon_0=-110.5 +k=0.9996 +x_0=5e5 +ellps=intl +towgs84=-87,-98,-121",
     "epsg_5070": "EPSG:5070",
     "epsg_3857": "EPSG:3857",
+    "epsg_27700": "EPSG:27700",
+    "epsg_2056": "EPSG:2056",
+    "epsg_28992": "EPSG:28992",
+    "epsg_4230": "EPSG:4230",
     "mollweide": "+proj=moll +lon_0=-100",
 }
 
@@ -161,7 +165,13 @@ def systems() -> None:
         write(f"systems/{name}.tif", CLASSES[:2, :2], crs=text)
         (FIXTURES / f"systems/{name}.esri").write_text(crs.to_wkt("WKT1_ESRI"))
         (FIXTURES / f"systems/{name}.wkt2").write_text(crs.to_wkt())
-        points[name] = pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(-113, 37.3)
+        west, south, east, north = (
+            crs.area_of_use.bounds if crs.area_of_use else (-114, 37, -112, 38)
+        )
+        point = (west + east) / 2, (south + north) / 2
+        points[name] = point + pyproj.Transformer.from_crs(4326, crs, always_xy=True).transform(
+            *point
+        )
     (FIXTURES / "systems/points.json").write_text(json.dumps(points, indent=1) + "\n")
 
 

@@ -121,8 +121,7 @@ pub fn crs(given: &Object<'_>) -> PyResult<Crs> {
     } else {
         given.str()?.extract()?
     };
-    let code = text.to_uppercase().trim_start_matches("EPSG:").parse();
-    code.map_or_else(|_| Crs::from_wkt(&text), Crs::from_epsg).map_err(exception)
+    text.parse().map_or_else(|_| Crs::from_wkt(&text), Crs::from_epsg).map_err(exception)
 }
 
 pub fn crs_text(crs: Option<&Crs>) -> Option<String> {

@@ -11,7 +11,7 @@ use super::sweep::{Mixed, Touch, Visitor};
 use crate::cell::Window;
 use crate::grid::{Band, Metric};
 use crate::tree::kernel::Rows;
-use crate::tree::{Code, NODATA, Palette, bits, ones};
+use crate::tree::{Code, NODATA, Palette, WHOLE, bits, clip, ones};
 
 /// A brick with more classes than this is measured run by run, not class by class.
 const FEW_CLASSES: usize = 24;
@@ -73,24 +73,26 @@ impl Survey {
         let (brick, joins) = (mixed.brick, &mixed.joins);
         let band = metric.band(mixed.corner().1);
         let band = band.as_deref();
-        if self.numbers.contains(&0) {
-            let valid = brick.valid_rows(mixed.part);
-            let north =
-                std::array::from_fn(|row| row.checked_sub(1).map_or(0, |above| valid[above]));
-            self.shapes[0].add(tally(mixed.part, &valid, &valid.map(|row| row << 1), &north, band));
-        } else {
+        let has_nodata = self.numbers.contains(&0);
+        // Beside nodata, a brick often has just one class, whose shape is then that of all.
+        let is_lone = has_nodata && self.numbers.len() == 2;
+        if !has_nodata {
             self.shapes[0].add(Shape::of_block(metric, mixed.area));
+        } else if !is_lone {
+            let (valid, mut west, mut north) = (brick.valid_rows(mixed.part), [0; 64], [0; 64]);
+            west.iter_mut().zip(&valid).for_each(|(west, row)| *west = row << 1);
+            north[1..].copy_from_slice(&valid[..63]);
+            self.shapes[0].add(tally(mixed.part, valid, &west, &north, band));
         }
         let classes = self.numbers.iter().enumerate().filter(|&(_, &number)| number != 0);
         if self.numbers.len() <= FEW_CLASSES {
             for (index, &number) in classes {
-                self.shapes[number].add(tally(
-                    mixed.part,
-                    &brick.rows_of(index),
-                    &joins.west,
-                    &joins.north,
-                    band,
-                ));
+                let shape =
+                    tally(mixed.part, brick.rows_of(index), &joins.west, &joins.north, band);
+                self.shapes[number].add(shape);
+                if is_lone {
+                    self.shapes[0].add(shape);
+                }
             }
             return;
         }
@@ -154,13 +156,29 @@ impl Survey {
 
 /// The shape of the `pixels` within `part`, given which of them continue from the west and north.
 #[inline(always)]
-fn tally(part: Window, pixels: &Rows, west: &Rows, north: &Rows, band: Option<&Band>) -> Shape {
-    let (mut tally, cols) = (Tally::default(), bits(part.cols()));
-    for row in part.rows().start..part.rows().end.min(64) {
-        let pixels = pixels[row] & cols;
-        let (runs, covered) =
-            ((pixels & !west[row]).count_ones(), (pixels & north[row]).count_ones());
-        tally.add_row(pixels.count_ones(), runs, covered, band.map(|band| &band[row..]));
+fn tally(part: Window, mut pixels: Rows, west: &Rows, north: &Rows, band: Option<&Band>) -> Shape {
+    if part != WHOLE {
+        clip(&mut pixels, part.cols(), part.rows());
+    }
+    let mut tally = Tally::default();
+    let counts = |row: usize| {
+        [pixels[row], pixels[row] & !west[row], pixels[row] & north[row]].map(u64::count_ones)
+    };
+    if let Some(band) = band {
+        for row in 0..64 {
+            let [pixels, runs, covered] = counts(row);
+            tally.add_row(pixels, runs, covered, Some(&band[row..]));
+        }
+    } else {
+        // Without weights the three sums share a word, and the loop runs on vectors.
+        let count = |word: u64| u64::from(word.count_ones());
+        let rows = pixels.iter().zip(west).zip(north);
+        let sums: u64 = rows
+            .map(|((&own, west), north)| {
+                count(own) + (count(own & !west) << 16) + (count(own & north) << 32)
+            })
+            .sum();
+        tally.add_row(sums as u16 as u32, (sums >> 16) as u16 as u32, (sums >> 32) as u32, None);
     }
     tally.shape()
 }

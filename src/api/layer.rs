@@ -12,10 +12,12 @@ use crate::grid::{Grid, Metric};
 use crate::query::{self, Lookup};
 use crate::store::Snapshot;
 use crate::store::raster::{RasterInfo, StoredRaster};
-use crate::tree::kernel::accelerated;
 use crate::tree::{
     Access, ClassSet, Code, Leaf, Leaves, NODATA, Sample, SampleType, Source, Value,
 };
+
+/// The lookups of a batch whose cache misses overlap.
+const BATCH: usize = 64;
 
 /// A class raster: stored, or derived from others and computed as it is read.
 ///
@@ -144,22 +146,31 @@ impl Layer {
 
     /// The values at many points, in their order. `out` has the same length.
     pub fn values_at(&self, points: &[(f64, f64)], out: &mut [Value]) -> Result<()> {
-        self.batch(
-            points,
-            out,
-            #[inline(always)]
-            |(x, y)| self.value_at(x, y),
-        )
+        check_places(points.len(), out.len())?;
+        let mut pixels = [(0, 0); BATCH];
+        for (batch, (points, out)) in points.chunks(BATCH).zip(out.chunks_mut(BATCH)).enumerate() {
+            for (at, &(x, y)) in points.iter().enumerate() {
+                let pixel = self
+                    .grid()
+                    .pixel_at(x, y)
+                    .map_err(|error| error.within(format_args!("point {}", batch * BATCH + at)))?;
+                pixels[at] = pixel.unwrap_or((u32::MAX, u32::MAX));
+            }
+            self.pixels(&pixels[..points.len()], out)?;
+        }
+        Ok(())
     }
 
     /// The values of many pixels, given as column and row. `out` has the same length.
     pub fn pixels(&self, pixels: &[(u32, u32)], out: &mut [Value]) -> Result<()> {
-        self.batch(
-            pixels,
-            out,
-            #[inline(always)]
-            |(col, row)| self.pixel(col, row),
-        )
+        check_places(pixels.len(), out.len())?;
+        for (pixels, out) in pixels.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
+            self.lookup().inspect(|lookup| lookup.prepare(pixels));
+            for (&(col, row), out) in pixels.iter().zip(out) {
+                *out = self.pixel(col, row)?;
+            }
+        }
+        Ok(())
     }
 
     /// Reads a window row by row into `out`, which has its size. Nodata reads as
@@ -259,26 +270,6 @@ impl Layer {
     #[inline(never)]
     fn computed_pixel(&self, col: u32, row: u32) -> Result<Code> {
         query::pixel_of(&mut *self.source().cursor(Access::Query), col, row)
-    }
-
-    #[inline(always)]
-    fn batch<P: Copy>(
-        &self,
-        points: &[P],
-        out: &mut [Value],
-        value_of: impl Fn(P) -> Result<Value>,
-    ) -> Result<()> {
-        check_places(points.len(), out.len())?;
-        accelerated(
-            #[inline(always)]
-            || {
-                for (number, (&point, out)) in points.iter().zip(out).enumerate() {
-                    *out = value_of(point)
-                        .map_err(|error| error.within(format_args!("point {number}")))?;
-                }
-                Ok(())
-            },
-        )
     }
 }
 

@@ -143,14 +143,13 @@ impl PolygonLayer {
     /// For each point, the last feature that holds it. `out` has the same length.
     pub fn last_features_at(&self, points: &[(f64, f64)], out: &mut [Option<u32>]) -> Result<()> {
         super::layer::check_places(points.len(), out.len())?;
-        let mut reader = self.stored.reader();
-        for (number, (&(x, y), out)) in points.iter().zip(out).enumerate() {
-            *out = None;
-            let point =
-                self.wrapped(x, y).map_err(|error| error.within(format_args!("point {number}")))?;
-            reader.polygons_at(point, |presence| *out = Some(presence.feature))?;
-        }
-        Ok(())
+        let mut wrapped = points.iter().enumerate().map(|(number, &(x, y))| {
+            self.wrapped(x, y).map_err(|error| error.within(format_args!("point {number}")))
+        });
+        out.chunks_mut(polygon::SORTED_POINTS).try_for_each(|out| {
+            let points: Vec<_> = wrapped.by_ref().take(out.len()).collect::<Result<_>>()?;
+            self.stored.last_features_at(&points, out)
+        })
     }
 
     /// The features that meet or touch a box of west, south, east and north, in order. In longitude

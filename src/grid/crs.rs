@@ -3,7 +3,7 @@
 use std::{f64::consts::TAU, fmt, sync::Arc};
 
 /// A coordinate reference system. Two are equal if they have one EPSG code or, where either has
-/// none, the same ellipsoid, projection and unit, however those were spelled.
+/// none, the same ellipsoid, projection and unit, and no different datum.
 ///
 /// ```
 /// assert_eq!(quadrel::Crs::wgs84().epsg(), Some(4326));
@@ -22,6 +22,18 @@ pub struct Definition {
     pub wkt: String,
     /// The GeoTIFF keys as they were read, for an exact export; empty from other sources.
     pub geo_keys: Vec<u8>,
+}
+
+impl Definition {
+    /// Introduces the last part of a signature, if the datum is known.
+    pub const DATUM: &str = " +datum=";
+
+    /// The signature without its datum, and the datum.
+    fn parts(&self) -> (&str, Option<&str>) {
+        self.signature
+            .split_once(Self::DATUM)
+            .map_or((&self.signature, None), |(rest, datum)| (rest, Some(datum)))
+    }
 }
 
 /// What lengths and areas are measured on.
@@ -119,7 +131,7 @@ impl Crs {
             name: "WGS 84".into(),
             epsg: Some(4326),
             surface: Surface::LonLat { ellipsoid: Ellipsoid::WGS84, degrees_per_unit: 1.0 },
-            signature: "+proj=longlat +a=6378137 +rf=298.257224".into(),
+            signature: "+proj=longlat +a=6378137 +rf=298.257224 +datum=EPSG:4326".into(),
             wkt: wkt.into(),
             geo_keys: Vec::new(),
         }))
@@ -147,7 +159,13 @@ impl Crs {
 
 impl PartialEq for Crs {
     fn eq(&self, other: &Self) -> bool {
-        self.epsg().zip(other.epsg()).map_or(self.0.signature == other.0.signature, |(a, b)| a == b)
+        let ((own, own_datum), (theirs, their_datum)) = (self.0.parts(), other.0.parts());
+        // A code and a shift cannot be compared, and an unknown datum may be any.
+        let datums = own_datum
+            .zip(their_datum)
+            .filter(|(a, b)| a.starts_with("EPSG") == b.starts_with("EPSG"));
+        let is_alike = own == theirs && datums.is_none_or(|(a, b)| a == b);
+        self.epsg().zip(other.epsg()).map_or(is_alike, |(a, b)| a == b)
     }
 }
 

@@ -111,6 +111,7 @@ impl Grid {
 
     /// West, south, east and north of a window. On a grid that circles the globe, one that runs
     /// past the last column comes round, and its east is less than its west.
+    #[inline]
     pub fn bounds_of(&self, window: Window) -> [f64; 4] {
         let comes_round = window.right() > self.width && self.circles_the_globe();
         let right = window.right() - if comes_round { self.width } else { 0 };

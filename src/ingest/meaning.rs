@@ -160,9 +160,9 @@ impl Meaning for Reading<'_> {
         }
         if value.fract() != 0.0 {
             let shown = if self.kind == NumberKind::Float32 {
-                (value as f32).to_string()
+                format!("{:?}", value as f32)
             } else {
-                value.to_string()
+                format!("{value:?}")
             };
             return Err(format!(
                 "the value {shown} is not a whole number; turn a continuous raster into classes with --breaks"

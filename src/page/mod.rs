@@ -163,11 +163,7 @@ impl<'a> Page<'a> {
     /// The last slot whose key is at most `key`, or the first.
     #[inline(always)]
     pub fn search(&self, key: u64) -> usize {
-        self.search_among(key, 0, self.count)
-    }
-
-    #[inline(always)]
-    pub fn search_among(&self, key: u64, mut first: usize, mut count: usize) -> usize {
+        let (mut first, mut count) = (0, self.count);
         while count > 1 {
             let half = count / 2;
             first =

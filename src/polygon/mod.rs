@@ -19,4 +19,6 @@ pub use geometry::{Point, Rect};
 pub use measure::{FeatureStats, measure};
 pub use rasterize::Rasterized;
 pub use record::TreeStats;
-pub use stored::StoredPolygons;
+#[cfg(fuzzing)]
+pub use record::{LeafReader, PolygonInfo};
+pub use stored::{SORTED_POINTS, StoredPolygons};

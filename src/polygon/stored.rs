@@ -14,6 +14,8 @@ use crate::page::{Codec, PageRef};
 use crate::store::{Found, INFO_KEY, Pages};
 use crate::tree::Access;
 
+pub const SORTED_POINTS: usize = 1 << 18;
+
 pub struct StoredPolygons {
     pub pages: Pages,
     pub info: PolygonInfo,
@@ -48,6 +50,23 @@ impl StoredPolygons {
 
     pub fn reader(&self) -> Reader<'_> {
         Reader { layer: self, leaves: None, vertices: None }
+    }
+
+    /// The last feature that holds each of at most [`SORTED_POINTS`] points. They are visited in
+    /// key order, so that each finds its leaf and its vertices near those of the one before.
+    pub fn last_features_at(&self, points: &[Point], out: &mut [Option<u32>]) -> Result<()> {
+        const NUMBER: u64 = SORTED_POINTS as u64 - 1;
+        let with_number = |(&point, number)| {
+            let (col, row) = self.info.root.place(point);
+            key::interleave(col, row) & !NUMBER | number
+        };
+        let mut order: Vec<u64> = points.iter().zip(0..).map(with_number).collect();
+        order.sort_unstable();
+        out.fill(None);
+        let mut reader = self.reader();
+        order.into_iter().map(|entry| (entry & NUMBER) as usize).try_for_each(|number| {
+            reader.polygons_at(points[number], |presence| out[number] = Some(presence.feature))
+        })
     }
 
     /// The features that meet a closed box, in order.
@@ -272,6 +291,11 @@ fn page_for<'a, 'b>(
     key: u64,
     codec: Codec,
 ) -> Result<&'b Found<'a>> {
-    let found = last.take().filter(|found| found.covers(key));
-    Ok(last.insert(found.map_or_else(|| pages.find_as(key, codec, Access::Query), Ok)?))
+    if last.as_ref().is_some_and(|found| !found.covers(key)) {
+        *last = None;
+    }
+    match last {
+        Some(found) => Ok(found),
+        None => Ok(last.insert(pages.find_as(key, codec, Access::Query)?)),
+    }
 }

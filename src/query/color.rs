@@ -5,8 +5,8 @@ use std::fmt;
 use super::Lookup;
 use crate::cell::{Cell, Window};
 use crate::error::Result;
-use crate::tree::coded::Coded;
-use crate::tree::{Access, BRICK_LEVEL, Brick, ClassSet, Code, Source, Span};
+use crate::tree::coded::{Coded, FAILS};
+use crate::tree::{Access, BRICK_LEVEL, Brick, ClassSet, Source, Span};
 
 /// How much of a block belongs to a set of classes. See [`Mask::color`](crate::Mask::color).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -28,21 +28,10 @@ impl fmt::Display for Color {
     }
 }
 
-/// Gathers the colours that were seen: bit 0 for white and bit 1 for black.
-struct Seen<'a>(usize, &'a ClassSet);
-
-impl Seen<'_> {
-    /// Tells whether the block is now known to be gray.
-    #[inline(always)]
-    fn add(&mut self, code: Code) -> bool {
-        self.0 |= 1 << usize::from(self.1.contains(code));
-        self.0 == 3
-    }
-
-    #[inline(always)]
-    fn color(&self) -> Color {
-        [Color::Outside, Color::White, Color::Black, Color::Gray][self.0 % 4]
-    }
+/// The colour of a block with these sides of the test for BLACK.
+#[inline(always)]
+fn color(sides: u8) -> Color {
+    [Color::Outside, Color::White, Color::Black, Color::Gray][usize::from(sides % 4)]
 }
 
 #[inline]
@@ -64,18 +53,18 @@ pub fn color_of(
             lookup.with_record(
                 block.col,
                 block.row,
-                |code| if classes.contains(code) { Color::Black } else { Color::White },
+                |code| color(FAILS << u8::from(classes.contains(code))),
                 #[inline(always)]
                 |coded| {
-                    let mut seen = Seen(0, classes);
-                    coded.visit(
-                        col,
-                        row,
-                        level,
-                        #[inline(always)]
-                        |code| seen.add(code),
-                    )?;
-                    Some(seen.color())
+                    coded
+                        .test(
+                            col,
+                            row,
+                            level,
+                            #[inline(always)]
+                            |code| classes.contains(code),
+                        )
+                        .map(color)
                 },
             )
         }
@@ -86,27 +75,27 @@ pub fn color_of(
 }
 
 fn color_of_area(source: &dyn Source, classes: &ClassSet, area: Window) -> Result<Color> {
-    let (mut cursor, mut seen) = (source.cursor(Access::Query), Seen(0, classes));
+    let (mut cursor, mut sides) = (source.cursor(Access::Query), 0);
     let mut key = area.cell_keys(BRICK_LEVEL).start;
-    while key < area.keys().end && seen.color() != Color::Gray {
+    while key < area.keys().end && color(sides) != Color::Gray {
         let (span, whole) = (cursor.seek(key)?, Cell::at(key, BRICK_LEVEL).window());
-        if let Span::Run { code, .. } = span {
-            seen.add(code);
-        } else if cursor
-            .coded()
-            .filter(|_| area.contains(whole))
-            .and_then(|coded| Coded(coded).visit(0, 0, BRICK_LEVEL, |code| seen.add(code)))
-            .is_none()
-        {
+        let known = match span {
+            Span::Run { code, .. } => Some(FAILS << u8::from(classes.contains(code))),
+            Span::Brick => cursor.coded().filter(|_| area.contains(whole)).and_then(|coded| {
+                Coded(coded).test(0, 0, BRICK_LEVEL, |code| classes.contains(code))
+            }),
+        };
+        sides |= known.unwrap_or(0);
+        if known.is_none() {
             let mut brick = Brick::default();
             cursor.expand(&mut brick)?;
             brick.remap(|code| Ok(classes.contains(code).into()))?;
             let part = area.intersect(whole).unwrap_or(whole).relative_to(whole);
             for (index, &is_black) in brick.palette().iter().enumerate() {
-                seen.0 |= usize::from(brick.occurs_in(index, part)) << is_black;
+                sides |= u8::from(brick.occurs_in(index, part)) << is_black;
             }
         }
         key = area.next_key(span.end(key), BRICK_LEVEL);
     }
-    Ok(seen.color())
+    Ok(color(sides))
 }

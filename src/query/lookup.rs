@@ -1,9 +1,11 @@
 //! From a pixel to its record in a stored raster.
 //!
-//! The full search goes through tables, a table and a page. A coarse grid in memory remembers
-//! where each search ended, so that most lookups take one load, or a few steps within one page.
+//! The full search goes through tables, a table and a page. A grid of *hints* in memory remembers
+//! where searches ended: for each brick, its one value or the address of its record. Most lookups
+//! thus take one load before they have the answer or the brick.
 
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::hint::select_unpredictable as select;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
 use crate::cell::{Cell, Window, key};
@@ -11,21 +13,18 @@ use crate::error::{Error, Result};
 use crate::page::Codec;
 use crate::store::raster::StoredRaster;
 use crate::tree::coded::Coded;
-use crate::tree::kernel::accelerated;
+use crate::tree::kernel::{accelerated, prefetch};
 use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Span};
 
-const MAX_HINTS: u64 = 1 << 16;
+/// 16 MiB, touched only where lookups go. A layer with more bricks, or with few records, has a
+/// hint for each larger cell, which helps where that is uniform.
+const MAX_HINTS: u64 = 1 << 22;
+/// A search that ends in a run fills the hints of a cell up to this many levels higher.
+const FILLED_LEVELS: u8 = 4;
 
-// The two low bits of a hint tell its kind.
-const UNKNOWN: u64 = 0;
-const CLASS: u64 = 1;
-const NO_DATA: u64 = 2;
-/// Some records of one page, in fields of [`FIELD_BITS`].
-const RECORDS: u64 = 3;
-/// The cell's records lie in several pages.
-const SEARCH: u64 = 4;
-/// Kind, file, offset of the page, first record and count of records.
-const FIELD_BITS: [u32; 5] = [2, 10, 28, 13, 11];
+/// A hint with this bit has a class above it. Otherwise it has an address, or zero if unknown.
+const UNIFORM: u32 = 1;
+const NO_DATA: u32 = 1 << 31 | UNIFORM;
 
 pub struct Lookup {
     pub raster: Arc<StoredRaster>,
@@ -33,24 +32,19 @@ pub struct Lookup {
     /// The level of the cells that have a hint each, and how many lie side by side.
     level: u8,
     across: usize,
-    hints: OnceLock<Box<[AtomicU64]>>,
+    hints: OnceLock<Box<[AtomicU32]>>,
 }
 
 impl Lookup {
     pub fn new(raster: Arc<StoredRaster>) -> Self {
         let extent = raster.info.grid.extent();
         let cells = |side: u32, level: u8| u64::from(side.div_ceil(1 << level));
-        let allowed = (raster.pages.entry().bytes() / 16).clamp(1, MAX_HINTS);
+        let allowed = raster.pages.entry().bytes().saturating_mul(4).clamp(1, MAX_HINTS);
         let fits =
             |&level: &u8| cells(extent.width, level) * cells(extent.height, level) <= allowed;
         let level = (BRICK_LEVEL..31).find(fits).unwrap_or(31);
-        Self {
-            raster,
-            extent,
-            level,
-            across: cells(extent.width, level) as usize,
-            hints: OnceLock::new(),
-        }
+        let across = cells(extent.width, level) as usize;
+        Self { raster, extent, level, across, hints: OnceLock::new() }
     }
 
     /// The value of a pixel inside the extent.
@@ -61,108 +55,98 @@ impl Lookup {
             row,
             |code| code,
             #[inline(always)]
-            |coded| coded.pixel(col as usize % 64, row as usize % 64),
+            move |coded| coded.pixel(col as usize % 64, row as usize % 64),
         )
     }
 
-    /// Answers from the value at a pixel if a run holds it, or else from its brick.
+    /// Answers from the value at a pixel if a hint holds it, or else from its record.
     #[inline(always)]
     pub fn with_record<T>(
         &self,
         col: u32,
         row: u32,
         uniform: impl FnOnce(Code) -> T,
-        brick: impl FnOnce(Coded<'_>) -> Option<T>,
+        read: impl FnOnce(Coded<'_>) -> Option<T>,
     ) -> Result<T> {
-        let slot = &self.hints()
-            [(row >> self.level) as usize * self.across + (col >> self.level) as usize];
-        let hint = slot.load(Relaxed);
-        match hint & 3 {
-            CLASS => Ok(uniform(hint as i64 >> 2)),
-            NO_DATA => Ok(uniform(NODATA)),
-            _ => accelerated(
-                #[inline(always)]
-                || {
-                    let key = key::interleave(col >> BRICK_LEVEL, row >> BRICK_LEVEL) * BRICK_KEYS;
-                    let [kind, file, offset, first, count] = unpack(hint);
-                    let record = match self.raster.pages.revisit(file, offset) {
-                        Some(page) if kind == RECORDS as usize => {
-                            page.record_onwards(page.search_among(key, first, count))
-                        }
-                        _ => self.search(key, slot)?,
-                    };
-                    brick(Coded(record)).ok_or_else(|| self.malformed(key))
-                },
-            ),
+        let hint = self.hint(col, row).load(Relaxed);
+        if hint & UNIFORM != 0 {
+            return Ok(uniform(select(hint == NO_DATA, NODATA, (hint as i32 >> 1).into())));
+        }
+        let record =
+            self.raster.pages.at_address(hint >> 1).map_or_else(|| self.search(col, row), Ok)?;
+        accelerated(
+            #[inline(always)]
+            move || read(Coded(record)),
+        )
+        .ok_or_else(|| self.malformed(col, row))
+    }
+
+    /// Starts fetching what lookups of these pixels will read, so that their cache misses overlap.
+    #[inline(always)]
+    pub fn prepare(&self, pixels: &[(u32, u32)]) {
+        for &(col, row) in pixels.iter().filter(|&&(col, row)| self.extent.holds(col, row)) {
+            let hint = self.hint(col, row).load(Relaxed);
+            // Address 1 lies in a file's header, which costs nothing to fetch again.
+            let record = self.raster.pages.at_address(select(hint & UNIFORM == 0, hint >> 1, 1));
+            record
+                .and_then(<[u8]>::first_chunk::<65>)
+                .inspect(|bytes| [0, 64].into_iter().for_each(|at| prefetch(&bytes[at])));
         }
     }
 
     #[inline(always)]
-    fn hints(&self) -> &[AtomicU64] {
-        self.hints.get_or_init(|| {
-            bytemuck::zeroed_slice_box(
-                self.across * self.extent.height.div_ceil(1 << self.level) as usize,
-            )
-        })
+    fn hint(&self, col: u32, row: u32) -> &AtomicU32 {
+        let count = || self.across * self.extent.height.div_ceil(1 << self.level) as usize;
+        let hints = self.hints.get_or_init(|| bytemuck::zeroed_slice_box(count()));
+        &hints[(row >> self.level) as usize * self.across + (col >> self.level) as usize]
     }
 
-    /// The full search, which also works out the hint if that is unknown.
+    /// The full search, which leaves what it learns in the hints.
     #[inline(never)]
-    fn search(&self, key: u64, hint: &AtomicU64) -> Result<&[u8]> {
+    fn search(&self, col: u32, row: u32) -> Result<&[u8]> {
+        let key = brick_key(col, row);
         let found = self.raster.pages.find_as(key, Codec::RASTER, Access::Query)?;
-        if hint.load(Relaxed) == UNKNOWN {
-            let keys = Cell::at(key, self.level)
-                .window()
-                .intersect(self.extent)
-                .unwrap_or(self.extent)
-                .keys();
-            let (first, last) = (found.page.search(keys.start), found.page.search(keys.end - 1));
-            let learned =
-                match Coded(found.page.record_onwards(first)).run().filter(|_| first == last) {
-                    _ if !(found.covers(keys.start) && found.covers(keys.end - 1)) => None,
-                    Some(NODATA) => Some(NO_DATA),
-                    Some(class) => Some((class << 2) as u64 | CLASS),
-                    None => pack([
-                        RECORDS as usize,
-                        found.file_slot,
-                        found.at.offset as usize,
-                        first,
-                        last - first + 1,
-                    ]),
-                };
-            hint.store(learned.unwrap_or(SEARCH), Relaxed);
+        let slot = found.page.search(key);
+        let (record, keys) = (
+            found.page.record_onwards(slot),
+            found.page.key(slot)..found.page.next_key(slot, found.end),
+        );
+        let uniform = match Coded(record).run() {
+            Some(NODATA) => Some(NO_DATA),
+            class => class
+                .filter(|class| class.unsigned_abs() < 1 << 30)
+                .map(|class| (class << 1) as u32 | UNIFORM),
+        };
+        let address = self.raster.pages.address_of(&found, found.at.len as usize - record.len());
+        let hint = uniform.or(u32::try_from(2 * address).ok()).unwrap_or(0);
+        // The record holds for the largest cell around the pixel that its keys cover.
+        let levels =
+            self.level..=(self.level + if uniform.is_some() { FILLED_LEVELS } else { 0 }).min(31);
+        let areas = levels.filter_map(|level| Cell::at(key, level).window().intersect(self.extent));
+        if let Some(area) = areas
+            .take_while(|area| keys.start <= area.keys().start && area.keys().end <= keys.end)
+            .last()
+        {
+            area.pieces(1 << self.level, 1 << self.level)
+                .for_each(|cell| self.hint(cell.col, cell.row).store(hint, Relaxed));
         }
-        Ok(found.page.record_onwards(found.page.search(key)))
+        Ok(record)
     }
 
     #[cold]
-    fn malformed(&self, key: u64) -> Error {
-        let pages = &self.raster.pages;
+    fn malformed(&self, col: u32, row: u32) -> Error {
+        let (pages, key) = (&self.raster.pages, brick_key(col, row));
         pages.find(key).map_or_else(|error| error, |found| pages.malformed(found.at, key))
     }
 }
 
-fn pack(fields: [usize; 5]) -> Option<u64> {
-    let mut fields = fields.into_iter().zip(FIELD_BITS).rev();
-    fields.try_fold(0, |hint, (field, bits)| {
-        (field >> bits == 0).then_some(hint << bits | field as u64)
-    })
-}
-
-#[inline(always)]
-fn unpack(hint: u64) -> [usize; 5] {
-    let field = |number: usize| {
-        let shift: u32 = FIELD_BITS[..number].iter().sum();
-        (hint >> shift & ((1 << FIELD_BITS[number]) - 1)) as usize
-    };
-    [field(0), field(1), field(2), field(3), field(4)]
+fn brick_key(col: u32, row: u32) -> u64 {
+    key::interleave(col, row) / BRICK_KEYS * BRICK_KEYS
 }
 
 /// The value of a pixel of any source, at the cost of expanding its brick.
 pub fn pixel_of(cursor: &mut dyn Cursor, col: u32, row: u32) -> Result<Code> {
-    if let Span::Run { code, .. } =
-        cursor.seek(key::interleave(col, row) / BRICK_KEYS * BRICK_KEYS)?
-    {
+    if let Span::Run { code, .. } = cursor.seek(brick_key(col, row))? {
         return Ok(code);
     }
     let mut brick = Brick::default();

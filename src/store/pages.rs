@@ -17,6 +17,8 @@ pub struct Pages {
     name: String,
     entry: Arc<Entry>,
     files: Vec<(u64, Arc<Mapped>)>,
+    /// The address of each file's first byte.
+    starts: Vec<usize>,
     /// For each table that has been checked, which of its pages have.
     checked: Box<[OnceLock<Box<[AtomicBool]>>]>,
     is_large: bool,
@@ -29,8 +31,8 @@ pub struct Found<'a> {
     pub at: PageRef,
     /// The first key of the next page, or `u64::MAX`.
     pub end: u64,
-    /// The page's file among the layer's, for [`Pages::revisit`].
-    pub file_slot: usize,
+    /// The page's file among the layer's.
+    file_slot: usize,
 }
 
 impl Found<'_> {
@@ -43,7 +45,18 @@ impl Found<'_> {
 impl Pages {
     pub(super) fn new(name: &str, entry: Arc<Entry>, files: Vec<(u64, Arc<Mapped>)>) -> Self {
         let checked = entry.tables.iter().map(|_| OnceLock::new()).collect();
-        Self { name: name.into(), is_large: entry.bytes() > KEPT_RESIDENT, entry, files, checked }
+        let starts = files
+            .iter()
+            .scan(0, |end, (_, file)| Some(std::mem::replace(end, *end + file.bytes().len())))
+            .collect();
+        Self {
+            name: name.into(),
+            is_large: entry.bytes() > KEPT_RESIDENT,
+            entry,
+            files,
+            starts,
+            checked,
+        }
     }
 
     pub fn entry(&self) -> &Arc<Entry> {
@@ -80,10 +93,21 @@ impl Pages {
         Ok(found)
     }
 
-    /// A page that `find` has returned before.
+    /// A number above zero for a byte of a page, counted through the layer's files.
+    pub fn address_of(&self, found: &Found<'_>, byte: usize) -> usize {
+        self.starts[found.file_slot] + found.at.offset as usize + byte
+    }
+
+    /// The bytes from an address to the end of its file. Only those of its page are checked.
     #[inline(always)]
-    pub fn revisit(&self, file_slot: usize, offset: usize) -> Option<Page<'_>> {
-        Some(Page::view(self.files.get(file_slot)?.1.bytes().get(offset..)?))
+    pub fn at_address(&self, address: u32) -> Option<&[u8]> {
+        let address = Some(address as usize).filter(|&address| address != 0)?;
+        let slot = if self.starts.len() == 1 {
+            0
+        } else {
+            self.starts.partition_point(|&start| start <= address) - 1
+        };
+        self.files[slot].1.bytes().get(address - self.starts[slot]..)
     }
 
     /// Tells that a stream has reached this page, so that earlier ones may leave memory.

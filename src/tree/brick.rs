@@ -313,11 +313,18 @@ pub fn ones(mut word: u64) -> impl Iterator<Item = usize> {
     )
 }
 
+/// Clears all bits but those of these columns and rows.
 #[inline(always)]
-fn clip(words: &mut Rows, cols: Range<usize>, rows: Range<usize>) {
+pub fn clip(words: &mut Rows, cols: Range<usize>, rows: Range<usize>) {
     let cols = bits(cols);
-    for (row, word) in words.iter_mut().enumerate() {
-        *word &= if rows.contains(&row) { cols } else { 0 };
+    words.iter_mut().for_each(|word| *word &= cols);
+    match (rows.start, rows.end) {
+        (0, 64) => {}
+        (1, 64) => words[0] = 0,
+        (start, end) => {
+            words[..start].fill(0);
+            words[end..].fill(0);
+        }
     }
 }
 

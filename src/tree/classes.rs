@@ -39,10 +39,14 @@ impl ClassSet {
     }
 
     /// Whether the value is in the set.
-    #[inline]
+    #[inline(always)]
     pub fn contains(&self, value: i64) -> bool {
-        let at = self.ranges.partition_point(|&(_, high)| high < value);
-        self.ranges.get(at).is_some_and(|&(low, _)| low <= value)
+        let within = |&(low, high): &(i64, i64)| (low <= value) & (value <= high);
+        match &self.ranges[..] {
+            [only] => within(only),
+            [first, second] => within(first) | within(second),
+            many => many.get(many.partition_point(|&(_, high)| high < value)).is_some_and(within),
+        }
     }
 
     /// 1 for a member, 0 for another class, and `nodata` for nodata.

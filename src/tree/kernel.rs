@@ -18,6 +18,44 @@ pub fn accelerated<R>(work: impl FnOnce() -> R) -> R {
     work()
 }
 
+/// The one vector instruction that code outside this module uses.
+pub trait Shuffle: Copy {
+    /// Looks each index, below 16, up in the table.
+    fn shuffle(self, table: [u8; 16], indices: [u8; 16]) -> [u8; 16];
+}
+
+/// Work that is compiled once for each kind of [`Shuffle`]. Mark `run` `#[inline(always)]`.
+pub trait Shuffling {
+    type Output;
+    fn run(self, vectors: impl Shuffle) -> Self::Output;
+}
+
+/// Like [`accelerated`], for work that shuffles.
+#[inline(always)]
+pub fn shuffling<W: Shuffling>(work: W) -> W::Output {
+    #[cfg(target_arch = "x86_64")]
+    if let Some(vectors) = avx2::Vectors::detect() {
+        // SAFETY: the processor has every feature that the function is compiled for.
+        return unsafe {
+            avx2::run(
+                #[inline(always)]
+                || work.run(vectors),
+            )
+        };
+    }
+    work.run(Portable)
+}
+
+#[derive(Clone, Copy)]
+pub struct Portable;
+
+impl Shuffle for Portable {
+    #[inline(always)]
+    fn shuffle(self, table: [u8; 16], indices: [u8; 16]) -> [u8; 16] {
+        indices.map(|index| table[usize::from(index % 16)])
+    }
+}
+
 macro_rules! dispatch {
     ($kernel:ident($($argument:expr),*)) => {{
         #[cfg(target_arch = "x86_64")]
@@ -45,6 +83,20 @@ pub fn equal_to(bytes: &Bytes, byte: u8) -> Rows {
 #[inline]
 pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
     dispatch!(translate(bytes, table, used))
+}
+
+/// Starts fetching a byte into the cache.
+#[inline(always)]
+pub fn prefetch(byte: &u8) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch reads nothing that the program sees.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(
+            std::ptr::from_ref(byte).cast(),
+        );
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = byte;
 }
 
 /// One bit for each zero byte of a word.
@@ -92,8 +144,9 @@ mod portable {
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::{
-        __m256i, _mm256_blendv_epi8, _mm256_broadcastsi128_si256, _mm256_cmpeq_epi8,
-        _mm256_movemask_epi8, _mm256_set1_epi8, _mm256_shuffle_epi8, _mm256_slli_epi16,
+        __m256i, _mm_shuffle_epi8, _mm256_blendv_epi8, _mm256_broadcastsi128_si256,
+        _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_set1_epi8, _mm256_shuffle_epi8,
+        _mm256_slli_epi16,
     };
     use std::sync::LazyLock;
 
@@ -111,6 +164,25 @@ mod avx2 {
                 && is_x86_feature_detected!("popcnt")
         });
         *AVAILABLE
+    }
+
+    /// Proof that the processor has the instructions.
+    #[derive(Clone, Copy)]
+    pub struct Vectors(());
+
+    impl Vectors {
+        #[inline(always)]
+        pub fn detect() -> Option<Self> {
+            available().then_some(Self(()))
+        }
+    }
+
+    impl super::Shuffle for Vectors {
+        #[inline(always)]
+        fn shuffle(self, table: [u8; 16], indices: [u8; 16]) -> [u8; 16] {
+            // SAFETY: `self` exists only if the processor has AVX2, which includes SSSE3.
+            cast(unsafe { _mm_shuffle_epi8(cast(table), cast(indices)) })
+        }
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]

@@ -10,7 +10,7 @@ mod palette;
 mod source;
 mod value;
 
-pub use brick::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Joins, WHOLE, bits, ones};
+pub use brick::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Joins, WHOLE, bits, clip, ones};
 pub use classes::ClassSet;
 pub use leaves::{Leaf, Leaves};
 pub use palette::Palette;

@@ -21,7 +21,7 @@ impl Palette {
     }
 
     /// Replaces the contents by codes that are known to be distinct.
-    #[inline]
+    #[inline(always)]
     pub fn set(&mut self, codes: impl IntoIterator<Item = Code>) {
         self.clear();
         self.codes.extend(codes);

@@ -96,6 +96,7 @@ fn what_is_ambiguous_or_past_the_limit_is_named() {
     assert!(answer(&shell, "lon,lat\n-113.24,37.02", "").err.contains("--lonlat"));
     assert!(!answer(&shell, "lon,lat\n-113.24,37.02", "--lonlat").out.ends_with(",\n"));
     assert!(answer(&shell, "x\ty\n300,015\t4099985", "").err.contains("decimals or thousands"));
+    assert_eq!(answer(&shell, "x;y\n300.015;4.099.985", "").out, "x,y,value\n300015,4099985,1\n");
     assert_eq!(
         answer(&shell, "x;y\n300.015;4.099.985,5", "").out,
         "x,y,value\n300015,4099985.5,1\n"

@@ -5,6 +5,7 @@ mod concurrency;
 mod damage;
 mod edits;
 mod geodesy;
+mod golden;
 mod overlays;
 mod parts;
 mod plain;

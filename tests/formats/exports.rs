@@ -79,3 +79,17 @@ fn a_picture_shows_the_colours_and_outlines_the_leaves() {
     assert_eq!(lines, [0, 16, 24]);
     assert_refused(layer.render(RenderOptions::new().width(1 << 20)), &["past the limit"]);
 }
+
+#[test]
+fn an_export_removes_stale_sidecars_and_spares_those_of_other_datasets() {
+    let (directory, layer) = (directory(), load_file(fixture("to_360.tif")).unwrap());
+    let copy =
+        |from: &str, to: &str| std::fs::copy(fixture(from), directory.path().join(to)).unwrap();
+    copy("holed/mask_external.tif.msk", "out.tif.msk");
+    layer.export(directory.path().join("out.tif")).unwrap();
+    assert_holds(&load_file(directory.path().join("out.tif")).unwrap(), &read(&layer));
+    copy("polygons/western.shp", "out.shp");
+    let prj_bytes = copy("polygons/western.prj", "out.prj");
+    assert_refused(layer.export(directory.path().join("out.asc")), &["belongs to", "out.shp"]);
+    assert_eq!(directory.path().join("out.prj").metadata().unwrap().len(), prj_bytes);
+}

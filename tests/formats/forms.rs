@@ -196,14 +196,44 @@ fn longitude_and_latitude_project_as_proj_does() {
                 assert_refused(Projector::new(Some(&crs)), &["not supported"]);
                 continue;
             }
-            let (x, y) =
-                Projector::new(Some(&crs)).unwrap().project(-113.0, 37.3).unwrap().unwrap();
+            let [lon, lat, expected_x, expected_y] =
+                [0, 1, 2, 3].map(|at| expected[at].as_f64().unwrap());
+            let (x, y) = Projector::new(Some(&crs)).unwrap().project(lon, lat).unwrap().unwrap();
+            // Where a datum has several published shifts, PROJ may choose another than our table.
+            let metres = (x - expected_x).hypot(y - expected_y)
+                * if crs.is_geographic() { 1e5 } else { 1.0 };
             assert!(
-                (x - expected[0].as_f64().unwrap()).hypot(y - expected[1].as_f64().unwrap()) < 1e-3,
-                "{crs}: {x} {y}"
+                metres < if ["epsg_4230", "epsg_28992"].contains(&&*name) { 5.0 } else { 1e-2 },
+                "{crs}: {metres}"
+            );
+            assert_eq!(
+                Some(&crs),
+                load(fixture(&format!("systems/{name}.tif"))).unwrap().grid().crs()
             );
         }
     }
     assert_refused(Projector::new(None), &["no CRS"]);
     assert_refused(Projector::new(Crs::from_epsg(26712).ok().as_ref()), &["grid of shifts"]);
+}
+
+#[test]
+fn a_crs_is_known_by_its_datum_and_in_the_spellings_of_arcgis() {
+    let esri = |datum: &str, radius: &str| {
+        Crs::from_wkt(&format!(r#"GEOGCS["GCS_{datum}",DATUM["D_{datum}",SPHEROID["x",{radius}]],PRIMEM["Greenwich",0.0],UNIT["Degree",0.0174532925199433]]"#)).unwrap()
+    };
+    assert_eq!(esri("WGS_1984", "6378137.0,298.257223563").epsg(), Some(4326));
+    assert_ne!(esri("European_1950", "6378388.0,297.0"), Crs::from_epsg(4272).unwrap());
+    assert_refused(
+        Projector::new(Some(&esri("Atlantis", "6378388.0,297.0"))),
+        &["shift of its datum"],
+    );
+    assert_refused(
+        Projector::new(Some(&esri("North_American_1927", "6378206.4,294.9786982"))),
+        &["grid of shifts"],
+    );
+    let utm = "Projection    UTM\r\nZone 12\r\nDatum NAD83\r\nSpheroid GRS80\r\nUnits METERS\r\nZunits NO\r\nParameters\r\n";
+    let albers = "Projection ALBERS\nDatum NAD83\nUnits METERS\nParameters\n 29 30 0.0 /* 1st\n 45 30 0.0\n -96 0 0.0\n 23 0 0.0\n0.0\n0.0\n";
+    for (text, code) in [(utm, 26912), (albers, 5070), ("epsg:32613", 32613)] {
+        assert_eq!(Crs::from_wkt(text).unwrap(), Crs::from_epsg(code).unwrap());
+    }
 }

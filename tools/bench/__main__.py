@@ -21,6 +21,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
 
     others: dict[str, Callable[[], Iterator[Row]]] = {
         "shoreline": lambda: polygons.shoreline(work),
+        "capacities": lambda: polygons.capacities(work),
         "countries": lambda: polygons.countries(work, raster("koppen")),
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
         "web": lambda: scale.web_tiles(work),

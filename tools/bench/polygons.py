@@ -47,7 +47,7 @@ def check_against_shapely(layer: quadrel.PolygonLayer, shapes: Any) -> None:
     xs, ys = np.hstack(
         [uniform(random, 500_000), near_edges(random, shapes, 500_000, [1e-14, 1e-12, 1e-9])]
     )
-    found, expected = layer.sample(xs, ys).astype(np.int64).filled(-1), np.full(len(xs), -1)
+    found, expected = np.ma.filled(layer.sample(xs, ys).astype(np.int64), -1), np.full(len(xs), -1)
     on_border = np.zeros(len(xs), bool)
     parts, features = shapely.get_parts(shapes, return_index=True)
     shapely.prepare(parts)
@@ -94,7 +94,7 @@ def shoreline(work: Path) -> Iterator[Row]:
         by_shapely, expected = best(lambda: shapely.contains_xy(land, xs, ys))
         by_mask, masked = best(lambda: mask.contains_many(xs, ys))
         inner = np.abs(xs) < 179.999
-        check("point in polygon", ~found.mask[inner], expected[inner])
+        check("point in polygon", ~np.ma.getmaskarray(found)[inner], expected[inner])
         print(
             f"{name}: roaring-landmask differs from Shapely at {(masked != expected).sum()} points"
         )
@@ -102,6 +102,28 @@ def shoreline(work: Path) -> Iterator[Row]:
         yield Row(
             f"Point in polygon, {name}", "shoreline", ours / len(xs), peer / len(xs), peer_name, 10
         )
+
+
+def capacities(work: Path) -> Iterator[Row]:
+    """What each capacity of a leaf costs, beside the default."""
+    source, store = datasets.made(work / "gshhg.wkb", datasets.shoreline), work / "capacity.qdb"
+    land = shapely.from_wkb(source.read_bytes())
+    xs, ys = near_edges(np.random.default_rng(2), [land], 200_000, [0.01])
+
+    def measure(*flags: object) -> tuple[int, float, Any]:
+        quadrel_command("load", store, "land", source, "--replace", *flags)
+        layer = quadrel.open(store).polygons("land")
+        return layer.bytes_on_disk, *best(lambda: layer.sample(xs, ys).mask)
+
+    default_bytes, default_time, expected = measure()
+    for edges in [2, 8, 32, 64]:
+        size, seconds, found = measure("--leaf-edges", edges)
+        check("capacities", found, expected)
+        name = f"{edges} edges a leaf"
+        yield Row("Leaf capacity: bytes", name, size, default_bytes, "the default", None, "B")
+        times = seconds / len(xs), default_time / len(xs)
+        yield Row("Leaf capacity: a point near the coast", name, *times, "the default", None)
+    shutil.rmtree(store)
 
 
 def countries(work: Path, koppen: Path) -> Iterator[Row]:

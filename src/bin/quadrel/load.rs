@@ -113,6 +113,11 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
         .file
         .extension()
         .is_some_and(|extension| extension.to_string_lossy().to_lowercase().starts_with("tif"));
+    if !layer.palette().is_empty()
+        && args.file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("asc"))
+    {
+        session.warn("an ASCII grid has no palette, so the layer's was left out");
+    }
     if !is_tiff && layer.grid().crs().is_some_and(|crs| crs.wkt().is_none()) {
         session.warn("the layer's CRS can be written only to a GeoTIFF, and was left out");
     }

@@ -1,7 +1,9 @@
 //! Reading coordinate reference systems, and projecting longitude and latitude into them.
 
+mod arcinfo;
 #[cfg(feature = "raster")]
 pub mod geokeys;
+mod identify;
 mod projector;
 mod system;
 mod wkt;
@@ -9,8 +11,10 @@ mod wkt;
 pub use projector::Projector;
 
 use self::system::System;
+use crate::control::lock;
 use crate::error::{Result, error};
 use crate::grid::Crs;
+use std::sync::Mutex;
 
 const WEB_MERCATOR: u32 = 3857;
 
@@ -30,15 +34,30 @@ impl Crs {
         System { epsg: Some(code), ..wkt::parse(known.wkt)? }.into_crs(known.wkt.into())
     }
 
-    /// Reads well-known text: version 1 as OGC or Esri write it, or version 2.
+    /// Reads well-known text: version 1 as OGC or Esri write it, or version 2. It also takes
+    /// `EPSG:code` and the keyword form of ArcInfo. A system that names no EPSG code is given the
+    /// one that fits its datum and parameters, if there is just one.
     pub fn from_wkt(text: &str) -> Result<Self> {
-        let system = wkt::parse(text)?;
-        let implied = (system.signature() == Self::wgs84().0.signature && system.names_wgs84())
-            .then_some(4326);
-        match system.epsg.or(implied).map(Self::from_epsg) {
-            Some(Ok(known)) => Ok(known),
-            _ => system.into_crs(text.trim().into()),
+        // The tiles of a mosaic all have one text, and finding its code takes milliseconds.
+        static LAST: Mutex<Option<(String, Crs)>> = Mutex::new(None);
+        let text = text.trim();
+        if let Some((_, crs)) = lock(&LAST).as_ref().filter(|(last, _)| last == text) {
+            return Ok(crs.clone());
         }
+        if let Some(code) =
+            text.to_uppercase().strip_prefix("EPSG:").and_then(|code| code.parse().ok())
+        {
+            return Self::from_epsg(code);
+        }
+        let keywords = arcinfo::parse(text).and_then(|system| wkt::write(&system));
+        let spelled = keywords.as_deref().unwrap_or(text);
+        let system = wkt::parse(spelled)?.identified();
+        let crs = system
+            .epsg
+            .and_then(|code| Self::from_epsg(code).ok())
+            .map_or_else(|| system.into_crs(spelled.into()), Ok)?;
+        *lock(&LAST) = Some((text.into(), crs.clone()));
+        Ok(crs)
     }
 }
 

@@ -4,10 +4,10 @@ use std::fmt;
 
 use proj4rs::Proj;
 
-use super::system::METHODS;
+use super::system::{System, plain};
 use super::{definition, wkt};
 use crate::error::{Error, Result, ensure, error};
-use crate::grid::{Crs, Surface, check_point};
+use crate::grid::{Crs, Ellipsoid, Surface, check_point};
 
 /// Projects WGS 84 longitude and latitude into a CRS that has an EPSG code, or into a
 /// user-defined Albers, Lambert or transverse Mercator one. Datum shifts are those of seven
@@ -41,12 +41,9 @@ impl Projector {
                 "longitude and latitude cannot be projected into the CRS {crs}: {why}; give coordinates in that CRS"
             )
         };
-        let target = crs
-            .epsg()
-            .and_then(definition)
-            .map(|known| known.proj4.into())
-            .or_else(|| user_defined(crs));
-        let target = target.ok_or_else(|| refusal(&"its projection is not supported"))?;
+        let known = crs.epsg().and_then(definition).map(|known| known.proj4.into());
+        let target: String =
+            known.map_or_else(|| user_defined(crs), Ok).map_err(|why| refusal(&why))?;
         if target.contains("NAD27") || target.contains("+nadgrids") && !target.contains("@null") {
             return Err(refusal(&"its datum needs a grid of shifts"));
         }
@@ -131,16 +128,30 @@ impl Projector {
     }
 }
 
-fn user_defined(crs: &Crs) -> Option<String> {
-    let system = wkt::parse(crs.wkt()?).ok()?;
-    let is_known = system
-        .projection
-        .as_ref()
-        .is_none_or(|projection| METHODS.iter().any(|(name, _)| *name == projection.method));
-    let shift: Vec<String> = system.to_wgs84.iter().map(f64::to_string).collect();
-    let shift =
-        if shift.is_empty() { String::new() } else { format!(" +towgs84={}", shift.join(",")) };
-    is_known.then(|| system.proj_string(14) + &shift)
+/// The PROJ string of a system that is not in the table, or why there is none.
+fn user_defined(crs: &Crs) -> Result<String, &'static str> {
+    let system = crs.wkt().and_then(|text| wkt::parse(text).ok()).filter(System::has_known_method);
+    let system =
+        system.ok_or("its EPSG code is unknown or its projection is not supported")?.identified();
+    let of_datum = system.geographic.and_then(definition).map(|known| {
+        let is_shift = |part: &&str| {
+            ["+towgs84", "+datum", "+nadgrids"].iter().any(|name| part.starts_with(name))
+        };
+        known.proj4.split(' ').filter(is_shift).collect::<Vec<_>>().join(" ")
+    });
+    // The datums on the ellipsoids of WGS 84 and GRS 80 lie within a metre or two of each other,
+    // and PROJ too leaves a datum without a name unshifted.
+    let is_nameless = ["unknown", "notspecified", "unnamed"]
+        .iter()
+        .any(|word| plain(&system.datum).contains(word));
+    let needs_none =
+        is_nameless || system.radius == Ellipsoid::WGS84.radius || system.inverse_flattening == 0.0;
+    let shift = system
+        .shift()
+        .map(|shift| format!("+towgs84={shift}"))
+        .or(of_datum)
+        .or(needs_none.then(String::new));
+    Ok(format!("{} {}", system.proj_string(14), shift.ok_or("the shift of its datum is unknown")?))
 }
 
 impl fmt::Debug for Projector {

@@ -11,6 +11,9 @@ pub struct System {
     pub name: String,
     pub epsg: Option<u32>,
     pub datum: String,
+    /// The name and the EPSG code of the geographic system, which stands for the datum.
+    pub geographic_name: String,
+    pub geographic: Option<u32>,
     /// Zero for a local system, which has no ellipsoid.
     pub radius: f64,
     /// Zero for a sphere.
@@ -40,10 +43,16 @@ pub const METHODS: [(&str, &[&str]); 4] = [
 ];
 
 impl System {
-    pub fn names_wgs84(&self) -> bool {
-        ["wgs84", "wgs1984", "worldgeodeticsystem1984"]
-            .iter()
-            .any(|name| plain(&self.datum).contains(name))
+    pub fn has_known_method(&self) -> bool {
+        self.projection
+            .as_ref()
+            .is_none_or(|projection| METHODS.iter().any(|(name, _)| *name == projection.method))
+    }
+
+    /// The shift to WGS 84 as part of a PROJ string, if the text gave one.
+    pub fn shift(&self) -> Option<String> {
+        let numbers: Vec<String> = self.to_wgs84.iter().map(f64::to_string).collect();
+        (!numbers.is_empty()).then(|| numbers.join(","))
     }
 
     /// A PROJ string without the datum shift, with numbers rounded and defaults left out.
@@ -105,7 +114,13 @@ impl System {
             "the CRS {:?} has an impossible ellipsoid or unit",
             self.name
         );
-        let signature = self.signature();
+        let shift = self.shift().filter(|_| self.to_wgs84.iter().any(|&number| number != 0.0));
+        let datum = self
+            .geographic
+            .map(|code| format!("EPSG:{code}"))
+            .or(shift.map(|shift| shift.trim_end_matches(",0").into()));
+        let signature = self.signature()
+            + &datum.map_or(String::new(), |datum| format!("{}{datum}", Definition::DATUM));
         Ok(Crs(Arc::new(Definition {
             name: self.name,
             epsg: self.epsg,

@@ -45,7 +45,7 @@ pub fn parse(text: &str) -> Result<System> {
     let system = Node::parse(&mut text.trim(), 0).as_ref().and_then(interpret);
     system.ok_or_else(|| {
         let start: String = text.trim().chars().take(40).collect();
-        error!(BadInput, "the CRS that starts {start:?} is not well-known text of a geographic or projected system")
+        error!(BadInput, "the CRS that starts {start:?} is not well-known text of a geographic or projected system; write it as that with gdalsrsinfo -o wkt1")
     })
 }
 
@@ -107,6 +107,12 @@ impl<'a> Node<'a> {
         self.values.get(at)?.parse().ok().filter(|number: &f64| number.is_finite())
     }
 
+    fn epsg(&self) -> Option<u32> {
+        let authority =
+            self.child(&["AUTHORITY", "ID"]).filter(|id| id.name().eq_ignore_ascii_case("EPSG"))?;
+        authority.values.get(1)?.parse().ok()
+    }
+
     /// Radians or metres per unit, given on the node itself or on its first axis.
     fn unit(&self) -> Option<f64> {
         const UNITS: [&str; 3] = ["UNIT", "LENGTHUNIT", "ANGLEUNIT"];
@@ -120,13 +126,7 @@ fn interpret(root: &Node<'_>) -> Option<System> {
     const PROJECTED: [&str; 3] = ["PROJCS", "PROJCRS", "PROJECTEDCRS"];
     const LOCAL: [&str; 2] = ["LOCAL_CS", "ENGCRS"];
     let crs = root.find(&[&GEOGRAPHIC[..], &PROJECTED, &LOCAL].concat())?;
-    let authority =
-        crs.child(&["AUTHORITY", "ID"]).filter(|id| id.name().eq_ignore_ascii_case("EPSG"));
-    let mut system = System {
-        name: crs.name().into(),
-        epsg: authority.and_then(|id| id.values.get(1)?.parse().ok()),
-        ..System::default()
-    };
+    let mut system = System { name: crs.name().into(), epsg: crs.epsg(), ..System::default() };
     if crs.is(&LOCAL) {
         let projection = Some(Projection { method: "local".into(), ..Projection::default() });
         return Some(System { unit: crs.unit().unwrap_or(1.0), projection, ..system });
@@ -134,6 +134,7 @@ fn interpret(root: &Node<'_>) -> Option<System> {
     let geographic = crs.find(&GEOGRAPHIC)?;
     let ellipsoid = geographic.find(&["SPHEROID", "ELLIPSOID"])?;
     let degrees = geographic.unit().map_or(1.0, f64::to_degrees);
+    (system.geographic_name, system.geographic) = (geographic.name().into(), geographic.epsg());
     system.datum = geographic.child(&["DATUM", "ENSEMBLE"])?.name().into();
     (system.radius, system.inverse_flattening) =
         (ellipsoid.number(1)? * ellipsoid.unit().unwrap_or(1.0), ellipsoid.number(2)?);
@@ -188,12 +189,9 @@ fn interpret(root: &Node<'_>) -> Option<System> {
 }
 
 /// Version 1 text for a system without a projection or with one of [`METHODS`].
-#[cfg(feature = "raster")]
 pub fn write(system: &System) -> Option<String> {
     let quoted = |name: &str| format!("\"{}\"", name.replace('"', "'"));
-    let shift: Vec<String> = system.to_wgs84.iter().map(f64::to_string).collect();
-    let shift =
-        if shift.is_empty() { String::new() } else { format!(",TOWGS84[{}]", shift.join(",")) };
+    let shift = system.shift().map_or(String::new(), |shift| format!(",TOWGS84[{shift}]"));
     let geographic = |name: &str, degrees: f64| {
         let System { radius, inverse_flattening, prime_meridian, .. } = system;
         let unit = if degrees == 1.0 {

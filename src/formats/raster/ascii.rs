@@ -143,6 +143,7 @@ pub fn read(path: &Path, target: &mut Target<'_>) -> Result<()> {
 pub fn write(layer: &Layer, path: &Path) -> Result<()> {
     let grid = layer.grid();
     let ([west, south, ..], (dx, dy)) = (grid.bounds(), grid.step());
+    let shares_prj = sidecar::shares_prj(path, grid.crs())?;
     write_file(path, |out| {
         writeln!(
             out,
@@ -166,6 +167,7 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
         };
         for_each_band(layer, spell, |text| Ok(out.write_all(text)?))
     })?;
-    sidecar::remove_auxiliary(path)?;
-    sidecar::replace(&path.with_extension("prj"), grid.crs().and_then(Crs::wkt).map(Into::into))
+    sidecar::remove_stale(path)?;
+    let prj = grid.crs().and_then(Crs::wkt).map(Into::into);
+    if shares_prj { Ok(()) } else { sidecar::replace(&path.with_extension("prj"), prj) }
 }

@@ -4,7 +4,7 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 
 use super::tile::Placement;
-use crate::error::{AtPath, Result, error};
+use crate::error::{AtPath, Result, ensure, error};
 use crate::formats::output::write_file;
 use crate::formats::paths::{extension, read_prj, sibling};
 use crate::formats::text::{parse_number, read_small};
@@ -13,7 +13,7 @@ use crate::grid::{Crs, Grid};
 /// Completes what a file says of itself in GDAL's order: `.aux.xml` first, the file, then the rest.
 pub fn complete(path: &Path, band: usize, own: Placement) -> Result<Placement> {
     let auxiliary = auxiliary_path(path);
-    let mut placement = if auxiliary.is_file() {
+    let mut placement = if auxiliary.metadata().is_ok_and(|file| file.len() > 0) {
         read_auxiliary(&auxiliary, band).at(&auxiliary)?.or(own)
     } else {
         own
@@ -90,8 +90,27 @@ pub fn replace(path: &Path, text: Option<String>) -> Result<()> {
     }
 }
 
-pub fn remove_auxiliary(path: &Path) -> Result<()> {
-    replace(&auxiliary_path(path), None)
+/// Removes what GDAL kept beside an earlier file of this name, and would apply to the new one.
+pub fn remove_stale(path: &Path) -> Result<()> {
+    [".aux.xml", ".msk", ".ovr"]
+        .into_iter()
+        .try_for_each(|suffix| replace(&with_suffix(path, suffix), None))
+}
+
+/// Checks that a `.prj` beside `path` that another dataset uses can stay as it is, and tells
+/// whether there is such a one.
+pub fn shares_prj(path: &Path, crs: Option<&Crs>) -> Result<bool> {
+    let owner =
+        ["shp", "wkt", "wkb", "asc"].into_iter().find_map(|extension| sibling(path, extension));
+    let Some((owner, prj)) = owner.zip(sibling(path, "prj")) else { return Ok(false) };
+    ensure!(
+        read_prj(path).is_ok_and(|theirs| theirs.as_ref() == crs),
+        AlreadyExists,
+        "{} belongs to {} and gives another CRS; choose another name",
+        prj.display(),
+        owner.display()
+    );
+    Ok(true)
 }
 
 /// Places a picture with a world file, and with an `.aux.xml`, where GDAL looks for its CRS.
@@ -99,6 +118,7 @@ pub fn write_for_png(path: &Path, grid: &Grid) -> Result<()> {
     let world = grid.transform().map(|[x, dx, _, y, _, dy]| {
         format!("{dx}\n0\n0\n{dy}\n{}\n{}\n", x + dx / 2.0, y + dy / 2.0)
     });
+    remove_stale(path)?;
     replace(&path.with_extension("pgw"), world)?;
     let auxiliary = grid.transform().map(|transform| {
         let wkt = grid.crs().and_then(Crs::wkt).unwrap_or_default().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");

@@ -26,47 +26,54 @@ pub fn index_bits(count: usize) -> usize {
     ((count - 1) | 1).ilog2() as usize + 1
 }
 
-/// Up to 256 flags, with the number set before each.
-#[derive(Clone, Copy, Default)]
-pub struct Flags {
-    words: [u64; 4],
-    before: [u16; 4],
+/// Up to 256 flags.
+#[derive(Clone, Copy)]
+pub struct Flags<'a> {
+    bytes: &'a [u8],
+    at: usize,
+    /// How many are set.
     pub count: usize,
 }
 
-impl Flags {
+impl<'a> Flags<'a> {
+    pub const NONE: Self = Self { bytes: &[0; 40], at: 0, count: 0 };
+
     #[inline(always)]
-    pub fn read(bytes: &[u8], at: usize, len: usize) -> Self {
-        /// `KEPT[len]` masks the first `len` bits. A table, since the lengths are unpredictable.
+    pub fn read(bytes: &'a [u8], at: usize, len: usize) -> Self {
+        let flags = Self { bytes, at, count: 0 };
+        Self { count: flags.rank(len), ..flags }
+    }
+
+    /// Past the last flag, this and `byte` give whatever follows.
+    #[inline(always)]
+    pub fn get(&self, at: usize) -> bool {
+        self.byte(at / 8) >> (at % 8) & 1 == 1
+    }
+
+    /// Eight flags.
+    #[inline(always)]
+    pub fn byte(&self, at: usize) -> u8 {
+        self.bytes.get(self.at + at % 32).copied().unwrap_or(0)
+    }
+
+    /// How many flags before `at` are set.
+    #[inline(always)]
+    pub fn rank(&self, at: usize) -> usize {
+        /// `KEPT[192 + len]` masks the first `len` bits: a table, since lengths are unpredictable.
         static KEPT: [u64; 449] = {
-            let mut kept = [0; 449];
-            let mut at = 193;
+            let (mut kept, mut at) = ([0; 449], 193);
             while at < 449 {
                 kept[at] = if at >= 256 { !0 } else { (1 << (at - 192)) - 1 };
                 at += 1;
             }
             kept
         };
-        let mut flags = Self::default();
-        let len = len.min(256);
+        let mut rank = 0;
         for part in 0..4 {
-            flags.words[part] = word_at(bytes, at + 8 * part) & KEPT[len + 192 - 64 * part];
-            flags.before[part] = flags.count as u16;
-            flags.count += flags.words[part].count_ones() as usize;
+            rank += (word_at(self.bytes, self.at + 8 * part) & KEPT[at.min(256) + 192 - 64 * part])
+                .count_ones();
         }
-        flags
-    }
-
-    #[inline(always)]
-    pub fn get(&self, at: usize) -> bool {
-        self.words[at / 64 % 4] >> (at % 64) & 1 == 1
-    }
-
-    /// How many flags before `at` are set.
-    #[inline(always)]
-    pub fn rank(&self, at: usize) -> usize {
-        let below = self.words[at / 64 % 4] & ((1 << (at % 64)) - 1);
-        usize::from(self.before[at / 64 % 4]) + below.count_ones() as usize
+        rank as usize
     }
 }
 

@@ -4,16 +4,13 @@ use super::bits::{Flags, field, index_bits, unpack, word_at};
 use super::tree::Tree;
 use super::{Coded, DIRECT, INDEXED, TREE, Values};
 use crate::tree::Brick;
-use crate::tree::kernel::{Bytes, accelerated, splat};
+use crate::tree::kernel::{Bytes, Shuffle, Shuffling, shuffling, splat};
 
 impl Coded<'_> {
     /// Expands a brick, whose record is `record_len` bytes long. Gives `None` if it is malformed.
     pub fn expand(self, record_len: usize, brick: &mut Brick) -> Option<()> {
         let len = match self.form() {
-            TREE => accelerated(
-                #[inline(always)]
-                || expand_tree(self.values(1), brick),
-            ),
+            TREE => shuffling(Expansion(self.values(1), brick)),
             INDEXED => expand_indexed(self.values(2), brick),
             DIRECT => self.expand_direct(brick),
             _ => None,
@@ -44,138 +41,193 @@ fn expand_indexed(values: Values<'_>, brick: &mut Brick) -> Option<usize> {
     Some(values.end() + 512 * width)
 }
 
-/// Quads by their place in the brick, `16 * row + col`.
-struct Quads {
-    places: [u8; 256],
-    len: usize,
+/// A table with a word for each byte, in which `$entry` gives each of the word's bytes.
+macro_rules! by_flags {
+    (|$flags:ident, $at:ident| $entry:expr) => {{
+        let mut table = [0u64; 256];
+        let mut step = 0;
+        while step < 256 * 8 {
+            let ($flags, $at) = ((step / 8) as u8, (step % 8) as u32);
+            table[step / 8] |= ($entry as u64) << (8 * $at);
+            step += 1;
+        }
+        table
+    }};
 }
 
-impl Quads {
-    const EMPTY: Self = Self { places: [0; 256], len: 0 };
-
-    /// Writes in any case and advances if `keep`: there is no branch to mispredict.
-    #[inline(always)]
-    fn push_if(&mut self, place: u8, keep: bool) {
-        self.places[self.len % 256] = place;
-        self.len += usize::from(keep);
+/// Each flag as a byte.
+static SPREAD: [u64; 256] = by_flags!(|flags, at| flags >> at & 1);
+/// For each place, the number of clear flags before it.
+static CLEAR_BEFORE: [u64; 256] = by_flags!(|flags, at| (!flags & ((1 << at) - 1)).count_ones());
+/// The places of the set flags.
+static SET_PLACES: [u64; 256] = by_flags!(|flags, at| {
+    let (mut rest, mut passed) = (flags, 0);
+    while passed < at {
+        rest &= rest.wrapping_sub(1);
+        passed += 1;
     }
+    rest.trailing_zeros() % 8
+});
 
-    /// Moves the flagged quads to a new list.
-    #[inline(always)]
-    fn split_off(&mut self, flags: &Flags) -> Self {
-        let mut flagged = Self::EMPTY;
-        if flags.count > 0 {
-            for at in 0..std::mem::take(&mut self.len) {
-                let place = self.places[at % 256];
-                self.push_if(place, !flags.get(at));
-                flagged.push_if(place, flags.get(at));
-            }
-        }
-        flagged
-    }
+/// Quads by their number in the brick, `16 * tile + quad`, with room to write eight past the end.
+type Quads = [u8; 256 + 8];
 
-    #[inline(always)]
-    fn iter(&self) -> impl Iterator<Item = (usize, u8)> {
-        self.places[..self.len].iter().copied().enumerate()
-    }
+#[inline(always)]
+fn halves(low: u64, high: u64) -> [u8; 16] {
+    (u128::from(high) << 64 | u128::from(low)).to_le_bytes()
 }
 
 #[inline(always)]
-fn expand_tree(values: Values<'_>, brick: &mut Brick) -> Option<usize> {
-    let tree = Tree::new(values);
-    let (groups, width) = (tree.groups(), index_bits(tree.colors));
-    let mut list = [0; 4096 + 16];
-    unpack(tree.bytes, tree.indices_at, width, &mut list[..groups.end.next_multiple_of(8)]);
-    let mut highest = list[..groups.end].iter().fold(1, |highest, &index| highest.max(index));
+fn put_eight(quads: &mut Quads, at: usize, eight: &[u8]) {
+    quads[at.min(256)..][..8].copy_from_slice(&eight[..8]);
+}
 
-    // First a picture with one index a quad, right wherever the quad is uniform.
-    let mut coarse = [0u8; 256];
-    let mut pairs = Quads::EMPTY;
-    let (mut next_tile, mut next_quad, mut flags_at) = (0, groups.quads, values.end() + 2);
-    for tile in 0..16 {
-        let corner = tile / 4 * 64 + tile % 4 * 4;
-        if tree.tiles >> tile & 1 == 0 {
-            for row in 0..4 {
-                coarse[corner + 16 * row..][..4].fill(list[next_tile]);
-            }
-            next_tile += 1;
-            continue;
-        }
-        let mixed = word_at(tree.bytes, flags_at);
-        flags_at += 2;
-        for quad in 0..16 {
-            let (place, is_mixed) = (corner + quad / 4 * 16 + quad % 4, mixed >> quad & 1 == 1);
-            coarse[place % 256] = list[next_quad % 512];
-            next_quad += usize::from(!is_mixed);
-            pairs.push_if(place as u8, is_mixed);
-        }
-    }
-    let pixels = brick.reset(values.iter());
-    for (rows, coarse) in pixels.as_chunks_mut::<256>().0.iter_mut().zip(coarse.as_chunks::<16>().0)
-    {
-        let row: [u8; 64] = bytemuck::cast(coarse.map(|index| u32::from(index) * 0x0101_0101));
-        rows.as_chunks_mut().0.fill(row);
-    }
-
-    let mut fours = pairs.split_off(&tree.rich);
-    let fulls = fours.split_off(&tree.full);
-    for (pair, place) in pairs.iter() {
-        let plane = word_at(tree.bytes, tree.planes_at + 2 * pair);
-        let colors = if tree.colors > 2 { word_at(&list, groups.pairs + 2 * pair) } else { 0x0100 };
-        let [a, b, ..] = colors.to_le_bytes();
-        put(
-            pixels,
-            place,
-            [
-                choose(plane as u8, splat(a), splat(b)),
-                choose((plane >> 8) as u8, splat(a), splat(b)),
-            ],
+/// Moves the flagged ones of the first `len` quads to a new list, eight at a time.
+#[inline(always)]
+fn split_off(vectors: impl Shuffle, quads: &mut Quads, len: usize, flags: &Flags<'_>) -> Quads {
+    let (mut flagged, mut moved) = ([0; 256 + 8], 0);
+    for first in (0..if flags.count > 0 { len.min(256) } else { 0 }).step_by(8) {
+        let (eight, flags) = (halves(word_at(quads, first), 0), flags.byte(first / 8));
+        let sorted = vectors.shuffle(
+            eight,
+            halves(SET_PLACES[usize::from(!flags)], SET_PLACES[usize::from(flags)]),
         );
+        put_eight(quads, first - moved, &sorted);
+        put_eight(&mut flagged, moved, &sorted[8..]);
+        moved += flags.count_ones() as usize;
     }
-    for (four, place) in fours.iter() {
-        let planes = word_at(tree.bytes, tree.planes_at + 2 * pairs.len + 4 * four);
-        let colors =
-            if tree.colors > 4 { word_at(&list, groups.fours + 4 * four) } else { 0x0302_0100 };
-        let [a, b, c, d, ..] = colors.to_le_bytes();
-        let half = |shift: u32| {
-            let (low, high) = ((planes >> shift) as u8, (planes >> (16 + shift)) as u8);
-            choose(high, choose(low, splat(a), splat(b)), choose(low, splat(c), splat(d)))
-        };
-        put(pixels, place, [half(0), half(8)]);
-        if planes as u16 & (planes >> 16) as u16 != 0 {
-            highest = highest.max(d);
-        }
-    }
-    for (full, place) in fulls.iter() {
-        let at = groups.fulls + 16 * full;
-        put(pixels, place, [word_at(&list, at), word_at(&list, at + 8)]);
-    }
-    if usize::from(highest) >= tree.colors {
-        brick.fill(crate::tree::NODATA);
-        return None;
-    }
-    Some(tree.indices_at + (groups.end * width).div_ceil(8))
+    flagged
 }
 
-/// Each byte from `set` where its bit of `plane` is 1, and from `clear` where it is 0.
-#[inline(always)]
-fn choose(plane: u8, clear: u64, set: u64) -> u64 {
-    static SPREAD: [u64; 256] = {
-        let mut spread = [0; 256];
-        let mut plane = 1;
-        while plane < 256 {
-            spread[plane] = spread[plane / 2] << 8 | if plane % 2 == 1 { 0xff } else { 0 };
-            plane += 1;
+pub(super) struct Expansion<'a, 'b>(pub(super) Values<'a>, pub(super) &'b mut Brick);
+
+impl Shuffling for Expansion<'_, '_> {
+    /// The record's length.
+    type Output = Option<usize>;
+
+    #[inline(always)]
+    fn run(self, vectors: impl Shuffle) -> Option<usize> {
+        let Self(values, brick) = self;
+        let tree = Tree::new(values);
+        let (groups, width) = (tree.groups(), index_bits(tree.colors));
+        let (pair_planes, four_planes) =
+            tree.bytes.get(tree.planes_at..tree.indices_at)?.split_at(2 * tree.pair_count());
+        let mut list = [0; 4096 + 32];
+        unpack(tree.bytes, tree.indices_at, width, &mut list[..groups.end.next_multiple_of(8)]);
+        list[groups.end..][..8].fill(0);
+        let mut highest = [0; 32];
+        for block in list[..groups.end.next_multiple_of(32)].as_chunks::<32>().0 {
+            highest
+                .iter_mut()
+                .zip(block)
+                .for_each(|(highest, &index)| *highest = index.max(*highest));
         }
-        spread
-    };
-    clear ^ (clear ^ set) & SPREAD[usize::from(plane)]
+        let mut is_sound = usize::from(highest.into_iter().fold(1, u8::max)) < tree.colors;
+
+        let pixels = brick.reset(values.iter());
+        let mut pairs = paint_uniform(vectors, &tree, &list, pixels);
+        let mut fours = split_off(vectors, &mut pairs, tree.mixed.count, &tree.rich);
+        let fulls = split_off(vectors, &mut fours, tree.rich.count, &tree.full);
+        let pairs = pairs.into_iter().zip(pair_planes.as_chunks::<2>().0);
+        if tree.colors > 2 {
+            for ((quad, plane), &[a, b]) in pairs.zip(list[groups.pairs..].as_chunks::<2>().0) {
+                let half = |flags: u8| splat(a) ^ SPREAD[usize::from(flags)] * u64::from(a ^ b);
+                put(pixels, quad, half(plane[0]), half(plane[1]));
+            }
+        } else {
+            for (quad, plane) in pairs {
+                put(pixels, quad, SPREAD[usize::from(plane[0])], SPREAD[usize::from(plane[1])]);
+            }
+        }
+        for ((&quad, planes), listed) in fours
+            .iter()
+            .zip(four_planes.as_chunks::<4>().0)
+            .zip(list[groups.fours..].as_chunks::<4>().0)
+        {
+            let colors = u32::from_le_bytes(if tree.colors > 4 { *listed } else { [0, 1, 2, 3] });
+            let half = |at: usize| {
+                SPREAD[usize::from(planes[at])] + 2 * SPREAD[usize::from(planes[at + 2])]
+            };
+            let indices = u128::from_le_bytes(
+                vectors.shuffle(halves(colors.into(), 0), halves(half(0), half(1))),
+            );
+            put(pixels, quad, indices as u64, (indices >> 64) as u64);
+            is_sound &= (tree.colors != 3) | (planes[0] & planes[2] | planes[1] & planes[3] == 0);
+        }
+        for (&quad, indices) in fulls.iter().zip(list[groups.fulls..groups.end].as_chunks::<16>().0)
+        {
+            put(pixels, quad, word_at(indices, 0), word_at(indices, 8));
+        }
+        if !is_sound {
+            brick.fill(crate::tree::NODATA);
+        }
+        is_sound.then_some(tree.indices_at + (groups.end * width).div_ceil(8))
+    }
+}
+
+/// Paints every quad as if it were uniform, and lists those that are not.
+#[inline(always)]
+fn paint_uniform(
+    vectors: impl Shuffle,
+    tree: &Tree<'_>,
+    list: &[u8; 4096 + 32],
+    pixels: &mut Bytes,
+) -> Quads {
+    let (mut mixed, mut count) = ([0; 256 + 8], 0);
+    let (mut next_tile, mut next_quad, mut mixed_tiles) = (0, tree.groups().quads, 0);
+    for (band, rows) in pixels.as_chunks_mut::<1024>().0.iter_mut().enumerate() {
+        let mut colors = [[0; 16]; 4];
+        for (tile, colors) in (4 * band..).zip(&mut colors) {
+            // A uniform tile goes the same way, with all its quads on one entry of the list.
+            let is_mixed = usize::from(tree.tiles >> tile & 1);
+            let keep = is_mixed.wrapping_neg();
+            let [upper, lower] =
+                [0, 1].map(|half| tree.mixed.byte(2 * mixed_tiles + half) & keep as u8);
+            let ranks = |flags: u8, before: u32| {
+                (CLEAR_BEFORE[usize::from(flags)] + splat(before as u8)) & keep as u64
+            };
+            let start = std::hint::select_unpredictable(is_mixed == 1, next_quad, next_tile) % 512;
+            let entries = halves(word_at(list, start), word_at(list, start + 8));
+            *colors = vectors
+                .shuffle(entries, halves(ranks(upper, 0), ranks(lower, upper.count_zeros())));
+            for (flags, first) in [(upper, 16 * tile), (lower, 16 * tile + 8)] {
+                put_eight(
+                    &mut mixed,
+                    count,
+                    &(SET_PLACES[usize::from(flags)] + splat(first as u8)).to_le_bytes(),
+                );
+                count += flags.count_ones() as usize;
+            }
+            next_quad += (upper.count_zeros() + lower.count_zeros()) as usize & keep;
+            (next_tile, mixed_tiles) = (next_tile + 1 - is_mixed, mixed_tiles + is_mixed);
+        }
+        for (quad_row, rows) in rows.as_chunks_mut::<256>().0.iter_mut().enumerate() {
+            let first = splat(4 * quad_row as u8);
+            let stretch = halves(first + 0x0101_0101_0000_0000, first + 0x0303_0303_0202_0202);
+            let mut row = [[0; 16]; 4];
+            for across in 0..4 {
+                row[across] = vectors.shuffle(colors[across], stretch);
+            }
+            *rows = bytemuck::cast([row; 4]);
+        }
+    }
+    mixed
 }
 
 /// Writes a quad, given as its upper and lower two rows.
 #[inline(always)]
-fn put(pixels: &mut Bytes, place: u8, [upper, lower]: [u64; 2]) {
-    let corner = usize::from(place / 16) * 256 + usize::from(place % 16) * 4;
+fn put(pixels: &mut Bytes, quad: u8, upper: u64, lower: u64) {
+    static CORNERS: [u16; 256] = {
+        let (mut corners, mut quad) = ([0; 256], 0);
+        while quad < 256 {
+            corners[quad] =
+                (quad / 64 * 1024 + quad / 16 % 4 * 16 + quad / 4 % 4 * 256 + quad % 4 * 4) as u16;
+            quad += 1;
+        }
+        corners
+    };
+    // The mask changes no corner, and spares the checks of the bounds.
+    let corner = usize::from(CORNERS[usize::from(quad)] & 0xf3c);
     for (row, four) in [upper, upper >> 32, lower, lower >> 32].into_iter().enumerate() {
         pixels[corner + 64 * row..][..4].copy_from_slice(&(four as u32).to_le_bytes());
     }

@@ -17,7 +17,12 @@ pub use encode::{Encoder, encode_run};
 
 use self::bits::{field, index_bits};
 use self::tree::Tree;
+use super::kernel::prefetch;
 use super::{Code, NODATA, Summary};
+
+/// In the result of [`Coded::test`], some pixel fails.
+pub const FAILS: u8 = 1;
+pub const PASSES: u8 = 2;
 
 const FORM: u8 = 0b11;
 const RUN: u8 = 0;
@@ -29,6 +34,8 @@ const DIRECT: u8 = 3;
 const WIDTH_SHIFT: u8 = 2;
 const SIGNED: u8 = 1 << 4;
 const HAS_NODATA: u8 = 1 << 5;
+/// No offset in a tree brick reaches this far, even if it is malformed.
+const ROOM: usize = 16 << 10;
 const MAX_DIRECT_BITS: usize = 56;
 
 /// A record's bytes, perhaps followed by others.
@@ -68,7 +75,7 @@ impl Values<'_> {
         let word = word_at(self.bytes, self.start + index * self.width()) << unused;
         let class =
             if self.head & SIGNED != 0 { word as i64 >> unused } else { (word >> unused) as i64 };
-        if index < self.classes() { class } else { NODATA }
+        std::hint::select_unpredictable(index < self.classes(), class, NODATA)
     }
 
     #[inline(always)]
@@ -110,54 +117,80 @@ impl<'a> Coded<'a> {
     #[inline(always)]
     pub fn pixel(self, col: usize, row: usize) -> Option<Code> {
         match self.form() {
+            TREE => self.with_tree(
+                #[inline(always)]
+                |values| values.get(Tree::new(values).index(col, row)),
+            ),
             RUN => self.run(),
-            TREE => {
-                let values = self.values(1);
-                values.get(Tree::new(values).index(col, row))
-            }
             _ => self.flat_pixel(row * 64 + col),
         }
     }
 
-    /// Calls `see` with each value in the block of `level` at `col` and `row`, perhaps more than
-    /// once, until it returns true.
+    /// Which sides of a test the block of `level` at `col` and `row` has: [`FAILS`], [`PASSES`]
+    /// or both.
     #[inline(always)]
-    pub fn visit(
+    pub fn test(
         self,
         col: usize,
         row: usize,
         level: u8,
-        mut see: impl FnMut(Code) -> bool,
-    ) -> Option<()> {
-        match self.form() {
-            RUN => {
-                see(self.run()?);
-            }
-            TREE => {
-                let values = self.values(1);
-                let mut valid = true;
-                Tree::new(values).visit(
-                    col,
-                    row,
-                    level,
-                    #[inline(always)]
-                    |index| {
-                        valid = index < values.count;
-                        !valid || see(values.code(index))
-                    },
-                );
-                return valid.then_some(());
-            }
+        passes: impl Fn(Code) -> bool,
+    ) -> Option<u8> {
+        const MALFORMED: u8 = 4;
+        let side = |code: Code| FAILS << u8::from(passes(code));
+        let seen = match self.form() {
+            TREE => self.with_tree(
+                #[inline(always)]
+                |values| {
+                    Tree::new(values).survey(
+                        col,
+                        row,
+                        level,
+                        FAILS | PASSES,
+                        #[inline(always)]
+                        |index| {
+                            std::hint::select_unpredictable(
+                                index < values.count,
+                                FAILS << u8::from(passes(values.code(index))),
+                                MALFORMED,
+                            )
+                        },
+                    )
+                },
+            ),
+            RUN => side(self.run()?),
             _ => {
-                let size = 1 << level;
+                let (size, mut seen) = (1 << level, 0);
                 for step in 0..size * size {
-                    if see(self.flat_pixel((row + step / size) * 64 + col + step % size)?) {
+                    seen |= side(self.flat_pixel((row + step / size) * 64 + col + step % size)?);
+                    if seen == FAILS | PASSES {
                         break;
                     }
                 }
+                seen
             }
-        }
-        Some(())
+        };
+        (seen < MALFORMED).then_some(seen)
+    }
+
+    /// Compiles `read` for the common cases too, in which most of its steps fall away: two colours,
+    /// values of one byte, and enough bytes after the record to spare the checks of the bounds.
+    #[inline(always)]
+    fn with_tree<T>(self, read: impl Fn(Values<'a>) -> T) -> T {
+        let Some(roomy) =
+            self.0.first_chunk::<ROOM>().filter(|roomy| roomy[0] & !HAS_NODATA == TREE)
+        else {
+            return read(self.values(1));
+        };
+        prefetch(&roomy[64]);
+        prefetch(&roomy[128]);
+        let values = Values {
+            bytes: roomy,
+            start: 2,
+            head: roomy[0] & HAS_NODATA,
+            count: usize::from(roomy[1]) + 1,
+        };
+        if values.count == 2 { read(Values { count: 2, ..values }) } else { read(values) }
     }
 
     /// Adds what the record holds.
@@ -174,6 +207,7 @@ impl<'a> Coded<'a> {
         }
     }
 
+    #[inline(never)]
     fn flat_pixel(self, at: usize) -> Option<Code> {
         if self.form() == INDEXED {
             let values = self.values(2);

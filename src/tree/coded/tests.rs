@@ -2,6 +2,7 @@ use std::collections::BTreeSet;
 
 use super::*;
 use crate::tree::Brick;
+use crate::tree::kernel::{Portable, Shuffling};
 
 /// Blotches of random size over `count` values, so that every kind of tile and quad occurs.
 fn blotches(random: &mut fastrand::Rng, count: i64, first: i64, step: i64) -> Vec<Code> {
@@ -34,10 +35,20 @@ fn every_form_gives_its_pixels_back() {
             [(0, 1), (-130, 2), (250, 3), (i32::MIN.into(), 70_001)][random.usize(..4)];
         let pixels = blotches(&mut random, count, first, step);
         let Some(bytes) = encoded(&pixels) else { continue };
-        let coded = Coded(&bytes);
+        // With room after it, a record takes the quick paths.
+        let followed = [&bytes[..], &[0xa5; ROOM][..ROOM * random.usize(..2)]].concat();
+        let coded = Coded(&followed);
         forms.insert(coded.form());
         let mut brick = Brick::default();
         coded.expand(bytes.len(), &mut brick).unwrap();
+        if coded.form() == TREE {
+            let mut portably = Brick::default();
+            assert_eq!(
+                expand::Expansion(coded.values(1), &mut portably).run(Portable),
+                Some(bytes.len())
+            );
+            assert_eq!(portably.bytes(), brick.bytes());
+        }
         let (mut expected, mut summary) = (Summary::default(), Summary::default());
         for (at, &code) in pixels.iter().enumerate() {
             assert_eq!((brick.code(at), coded.pixel(at % 64, at / 64)), (code, Some(code)));
@@ -48,15 +59,14 @@ fn every_form_gives_its_pixels_back() {
         for level in 0..=6 {
             let size = 1 << level;
             let (col, row) = (random.usize(..64) / size * size, random.usize(..64) / size * size);
-            let mut seen = BTreeSet::new();
-            coded
-                .visit(col, row, level, |code| {
-                    seen.insert(code);
-                    false
-                })
-                .unwrap();
-            let block = (0..size * size).map(|at| pixels[(row + at / size) * 64 + col + at % size]);
-            assert_eq!(seen, block.collect());
+            let block: Vec<Code> = (0..size * size)
+                .map(|at| pixels[(row + at / size) * 64 + col + at % size])
+                .collect();
+            let chosen = block[random.usize(..block.len())];
+            let others = if block.iter().all(|&code| code == chosen) { 0 } else { FAILS };
+            assert_eq!(coded.test(col, row, level, |code| code == chosen), Some(PASSES | others));
+            let within: BTreeSet<Code> = block.into_iter().collect();
+            assert_eq!(coded.test(col, row, level, |code| within.contains(&code)), Some(PASSES));
         }
     }
     assert_eq!(forms, BTreeSet::from([TREE, INDEXED, DIRECT]));

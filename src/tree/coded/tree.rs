@@ -1,7 +1,10 @@
 //! Finding a pixel in a tree brick.
 
+use std::hint::select_unpredictable as select;
+
 use super::Values;
 use super::bits::{Flags, field, index_bits, word_at};
+use crate::cell::key;
 
 /// The sections of a tree brick.
 pub struct Tree<'a> {
@@ -10,11 +13,11 @@ pub struct Tree<'a> {
     /// Which of the 16 tiles are mixed.
     pub tiles: u16,
     /// Which of the mixed tiles' quads are mixed.
-    pub mixed: Flags,
+    pub mixed: Flags<'a>,
     /// Which mixed quads have more than two colours.
-    pub rich: Flags,
+    pub rich: Flags<'a>,
     /// Which rich quads have more than four.
-    pub full: Flags,
+    pub full: Flags<'a>,
     pub planes_at: usize,
     pub indices_at: usize,
 }
@@ -28,16 +31,16 @@ pub struct Groups {
     pub end: usize,
 }
 
-/// A quad's pixels as small numbers, and the place in the list of indices that they count from.
-enum Quad {
-    Uniform(usize),
-    /// Without a place, the numbers are the palette indices themselves.
-    Planes {
-        low: u16,
-        high: u16,
-        place: Option<usize>,
-    },
-    Full(usize),
+/// Any quad, as two bit planes that give each pixel a number. They are zero if it is uniform.
+struct Quad {
+    low: u16,
+    high: u16,
+    /// Where its colours start in the list of indices.
+    place: usize,
+    /// Whether it lists no colours, its numbers being the palette indices themselves.
+    is_unlisted: bool,
+    /// Whether it lists an index for each pixel, in place of planes.
+    is_full: bool,
 }
 
 impl<'a> Tree<'a> {
@@ -49,7 +52,7 @@ impl<'a> Tree<'a> {
         let quads = 16 * tiles.count_ones() as usize;
         let mixed = Flags::read(bytes, at, quads);
         at += quads / 8;
-        let (mut rich, mut full) = (Flags::default(), Flags::default());
+        let (mut rich, mut full) = (Flags::NONE, Flags::NONE);
         if colors > 2 {
             rich = Flags::read(bytes, at, mixed.count);
             at += mixed.count.div_ceil(8);
@@ -81,90 +84,89 @@ impl<'a> Tree<'a> {
     /// The palette index of a pixel.
     #[inline(always)]
     pub fn index(&self, col: usize, row: usize) -> usize {
-        self.pixel_of(&self.quad(col, row), row % 4 * 4 + col % 4)
+        let (quad, pixel) = (self.quad(col, row), row % 4 * 4 + col % 4);
+        let number = usize::from(quad.low >> pixel & 1 | (quad.high >> pixel & 1) << 1);
+        self.color(&quad, select(quad.is_full, pixel, number))
     }
 
-    /// Calls `see` with the palette indices in a block, until it returns true.
+    /// The union of `marks` over the palette indices in a block. It stops once that is `all`.
     #[inline(always)]
-    pub fn visit(&self, col: usize, row: usize, level: u8, mut see: impl FnMut(usize) -> bool) {
+    pub fn survey(
+        &self,
+        col: usize,
+        row: usize,
+        level: u8,
+        all: u8,
+        marks: impl Fn(usize) -> u8,
+    ) -> u8 {
         if level >= 6 {
             // Every entry of a stored palette is in use.
-            (0..self.colors).any(see);
-            return;
+            return (0..self.colors).fold(0, |seen, index| seen | marks(index));
         }
         let pixels = [0x1u16, 0x33, 0xffff][usize::from(level.min(2))] << (row % 4 * 4 + col % 4);
-        let mut step = 0;
-        while step < 1usize << (2 * level.saturating_sub(2)) {
-            let (x, y) = (crate::cell::key::col(step as u64), crate::cell::key::row(step as u64));
-            let (col, row) = (col + 4 * x as usize, row + 4 * y as usize);
-            let quad = self.quad(col, row);
-            // One pixel of each colour speaks for all the others.
-            let samples = match quad {
-                Quad::Uniform(_) => pixels & pixels.wrapping_neg(),
-                Quad::Full(_) => pixels,
-                Quad::Planes { low, high, .. } => {
-                    [!low & !high, low & !high, !low & high, low & high].into_iter().fold(
-                        0u16,
-                        |samples, color| {
-                            samples | (color & pixels) & (color & pixels).wrapping_neg()
-                        },
-                    )
+        let (mut seen, mut step, mut corner) = (0, 0, (col, row));
+        loop {
+            let quad = self.quad(corner.0, corner.1);
+            if quad.is_full {
+                for pixel in crate::tree::ones(pixels.into()) {
+                    seen |= marks(self.color(&quad, pixel));
                 }
-            };
-            for pixel in crate::tree::ones(samples.into()) {
-                if see(self.pixel_of(&quad, pixel)) {
-                    return;
+            } else {
+                let Quad { low, high, .. } = quad;
+                let numbered = [!low & !high, low & !high, !low & high, low & high];
+                for (number, plane) in numbered.into_iter().enumerate().take(self.colors) {
+                    seen |= select(plane & pixels != 0, marks(self.color(&quad, number)), 0);
                 }
             }
-            step += if self.tiles >> (row / 16 * 4 + col / 16) & 1 == 0 { 16 } else { 1 };
+            let is_mixed_tile = self.tiles >> (corner.1 / 16 % 4 * 4 + corner.0 / 16 % 4) & 1 == 1;
+            step += select(is_mixed_tile, 1, 16);
+            if (seen == all) | (step >= key::span(level.saturating_sub(2))) {
+                return seen;
+            }
+            corner = (col + 4 * key::col(step) as usize, row + 4 * key::row(step) as usize);
         }
     }
 
+    /// Works out where the quad would be if it were of each kind, and then picks. With no branch
+    /// to mispredict, the processor overlaps the cache misses of successive lookups.
     #[inline(always)]
     fn quad(&self, col: usize, row: usize) -> Quad {
-        let tile = (row / 16 * 4 + col / 16) % 16;
+        let (tile, groups) = (row / 16 % 4 * 4 + col / 16 % 4, self.groups());
         let tiles_before = (self.tiles & ((1 << tile) - 1)).count_ones() as usize;
-        if self.tiles >> tile & 1 == 0 {
-            return Quad::Uniform(tile - tiles_before);
-        }
-        let groups = self.groups();
         let quad = 16 * tiles_before + row / 4 % 4 * 4 + col / 4 % 4;
         let mixed = self.mixed.rank(quad);
-        if !self.mixed.get(quad) {
-            return Quad::Uniform(groups.quads + quad - mixed);
-        }
         let rich = self.rich.rank(mixed);
-        if !self.rich.get(mixed) {
-            let pair = mixed - rich;
-            let low = word_at(self.bytes, self.planes_at + 2 * pair) as u16;
-            return Quad::Planes {
-                low,
-                high: 0,
-                place: (self.colors > 2).then_some(groups.pairs + 2 * pair),
-            };
-        }
         let full = self.full.rank(rich);
-        if self.full.get(rich) {
-            return Quad::Full(groups.fulls + 16 * full);
+        let (pair, four) = (mixed.wrapping_sub(rich) % 256, rich.wrapping_sub(full) % 256);
+
+        let in_mixed_tile = self.tiles >> tile & 1 == 1;
+        let is_mixed = in_mixed_tile & self.mixed.get(quad);
+        let is_rich = is_mixed & self.rich.get(mixed);
+        let is_full = is_rich & self.full.get(rich);
+        let planes = word_at(
+            self.bytes,
+            self.planes_at + select(is_rich, 2 * self.pair_count() + 4 * four, 2 * pair),
+        );
+        let mut place = select(in_mixed_tile, groups.quads + quad - mixed, tile - tiles_before);
+        if self.colors > 2 {
+            place = select(is_mixed, groups.pairs + 2 * pair, place);
+            place = select(is_rich, groups.fours + 4 * four, place);
+            place = select(is_full, groups.fulls + 16 * full, place);
         }
-        let four = rich - full;
-        let planes = word_at(self.bytes, self.planes_at + 2 * self.pair_count() + 4 * four);
-        let place = (self.colors > 4).then_some(groups.fours + 4 * four);
-        Quad::Planes { low: planes as u16, high: (planes >> 16) as u16, place }
+        Quad {
+            low: select(is_mixed, planes as u16, 0),
+            high: select(is_rich, (planes >> 16) as u16, 0),
+            place,
+            is_unlisted: is_mixed & (self.colors <= 2) | is_rich & (self.colors <= 4),
+            is_full,
+        }
     }
 
+    /// The palette index of a quad's `number`th colour.
     #[inline(always)]
-    fn pixel_of(&self, quad: &Quad, pixel: usize) -> usize {
-        let place = match *quad {
-            Quad::Uniform(place) => place,
-            Quad::Full(place) => place + pixel,
-            Quad::Planes { low, high, place } => {
-                let number = usize::from(low >> pixel & 1 | (high >> pixel & 1) << 1);
-                let Some(place) = place else { return number };
-                place + number
-            }
-        };
+    fn color(&self, quad: &Quad, number: usize) -> usize {
         let width = index_bits(self.colors);
-        field(self.bytes, self.indices_at * 8 + place * width, width) as usize
+        let listed = field(self.bytes, self.indices_at * 8 + (quad.place + number) * width, width);
+        select(quad.is_unlisted, number, listed as usize)
     }
 }

@@ -17,29 +17,31 @@ use serde_json::json;
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
 const POINTS: usize = 1_000_000;
-const ROUNDS: usize = 7;
+const ROUNDS: usize = 11;
 
-/// The least time of several rounds, and the answer.
-fn best<T>(mut work: impl FnMut() -> Result<T>) -> Result<(f64, T)> {
-    let (mut least, mut answer) = (f64::INFINITY, work()?);
+/// The least time an item of each side, in rounds that alternate so that both meet the same noise.
+fn race(
+    items: usize,
+    ours: impl Fn() -> Result<u64>,
+    peer: impl Fn() -> Result<u64>,
+) -> Result<([f64; 2], [u64; 2])> {
+    let (mut least, mut answers) = ([f64::INFINITY; 2], [0; 2]);
     for _ in 0..ROUNDS {
-        let started = Instant::now();
-        answer = black_box(work()?);
-        least = least.min(started.elapsed().as_secs_f64());
+        for (side, work) in [&ours as &dyn Fn() -> Result<u64>, &peer].into_iter().enumerate() {
+            let started = Instant::now();
+            answers[side] = black_box(work()?);
+            least[side] = least[side].min(started.elapsed().as_secs_f64() / items as f64);
+        }
     }
-    Ok((least, answer))
+    Ok((least, answers))
 }
 
-fn same<T: PartialEq>(
-    row: &str,
-    ours: (f64, T),
-    peer: (f64, T),
-    count: usize,
-) -> Result<serde_json::Value> {
-    if ours.1 != peer.1 {
-        return Err(format!("{row}: the answers differ").into());
+fn agreed((times, [ours, peer]): ([f64; 2], [u64; 2])) -> Result<serde_json::Value> {
+    if ours == peer {
+        Ok(json!(times))
+    } else {
+        Err(format!("the answers differ: {ours}, not {peer}").into())
     }
-    Ok(json!([ours.0 / count as f64, peer.0 / count as f64]))
 }
 
 /// One 32-bit bitmap for each 2^32 pixels, so that a lookup goes straight to it.
@@ -144,21 +146,22 @@ fn main() -> Result<()> {
     };
     let mut rows = json!({"leaves": leaves.len()});
     for (row, points) in [("uniform", points_in(&[extent])), ("mixed", points_in(&mixed))] {
-        let ours = best(|| {
+        let ours = || {
             points.iter().try_fold(0, |count, &(col, row)| {
-                Ok(count + usize::from(layer.pixel(col, row).map(Value::class)? != background))
+                Ok(count + u64::from(layer.pixel(col, row)?.class() != background))
             })
-        })?;
+        };
         let places = points
             .iter()
             .map(|&(col, row)| u64::from(row) * u64::from(extent.width()) + u64::from(col));
-        let peer = best(|| {
-            Ok(places
-                .clone()
-                .filter(|&at| bitmaps[(at >> 32) as usize].contains(at as u32))
-                .count())
-        })?;
-        rows[row] = same(row, ours, peer, POINTS)?;
+        let peer =
+            || {
+                Ok(places
+                    .clone()
+                    .filter(|&at| bitmaps[(at >> 32) as usize].contains(at as u32))
+                    .count() as u64)
+            };
+        rows[row] = agreed(race(POINTS, ours, peer)?)?;
     }
 
     // The neighbours of random leaves, beside a lookup of each neighbour's first pixel.
@@ -169,17 +172,18 @@ fn main() -> Result<()> {
         layer.select(commonest.value),
         steps.iter().filter_map(|&(cell, side)| cell.neighbor(side)),
     );
-    let colors = best(|| {
+    let colors = || {
         targets
             .clone()
-            .try_fold(0, |count, cell| Ok(count + usize::from(mask.color(cell)? == Color::Black)))
-    })?;
+            .try_fold(0, |count, cell| Ok(count + u64::from(mask.color(cell)? == Color::Black)))
+    };
     let corners: Vec<(u32, u32)> = targets.clone().map(|cell| (cell.col(), cell.row())).collect();
-    let lookups = best(|| {
+    let lookups = || {
         corners.iter().try_fold(0, |count, &(col, row)| {
-            Ok(count + usize::from(layer.pixel(col, row)? == Value::Class(commonest.value)))
+            Ok(count + u64::from(layer.pixel(col, row)? == Value::Class(commonest.value)))
         })
-    })?;
+    };
+    rows["color"] = json!(race(corners.len(), colors, lookups)?.0);
     for (cell, &(col, row)) in targets.zip(&corners) {
         let (color, is_black) =
             (mask.color(cell)?, layer.pixel(col, row)? == Value::Class(commonest.value));
@@ -187,24 +191,22 @@ fn main() -> Result<()> {
             return Err("a block's colour contradicts its first pixel".into());
         }
     }
-    rows["color"] = json!([colors.0 / corners.len() as f64, lookups.0 / corners.len() as f64]);
 
     let mix = |sum: u64, leaf: Leaf| {
         sum.wrapping_add(leaf.cell().key() + u64::from(leaf.cell().level()))
             ^ leaf.value().unwrap_or(-1) as u64
     };
-    let scan = best(|| layer.leaves().try_fold(0, |sum, leaf| Ok(mix(sum, leaf?))))?;
-    rows["scan"] = same(
-        "scan",
-        scan,
-        best(|| Ok(black_box(&leaves).iter().fold(0, |sum, &leaf| mix(sum, leaf))))?,
-        leaves.len(),
-    )?;
+    let scan = || layer.leaves().try_fold(0, |sum, leaf| Ok(mix(sum, leaf?)));
+    rows["scan"] = agreed(race(leaves.len(), scan, || {
+        Ok(black_box(&leaves).iter().fold(0, |sum, &leaf| mix(sum, leaf)))
+    })?)?;
 
+    // The search takes seconds, so it runs once.
     let started = Instant::now();
-    let searched = perimeter_by_search(&layer, commonest.value)
-        .map(|perimeter| (started.elapsed().as_secs_f64(), perimeter))?;
-    rows["perimeter"] = same("perimeter", best(|| Ok(mask.perimeter()?))?, searched, 1)?;
+    let (searched, seconds) =
+        (perimeter_by_search(&layer, commonest.value)?, started.elapsed().as_secs_f64());
+    let ([swept, _], answers) = race(1, || Ok(mask.perimeter()?), || Ok(searched))?;
+    rows["perimeter"] = agreed(([swept, seconds], answers))?;
     println!("{rows}");
     Ok(())
 }

@@ -101,7 +101,8 @@ fn mark_of(text: &str) -> Mark {
     let Some(at) = text.rfind(['.', ',']) else { return Mark::Absent };
     let mark = char::from(text.as_bytes()[at]);
     if text[..at].contains(mark) {
-        Mark::Absent
+        // A repeated mark groups thousands, so the decimal mark is the other one.
+        Mark::Decimal(if mark == '.' { ',' } else { '.' })
     } else if starts_thousands(&text[..at]) && is_three_digits(&text[at + 1..]) {
         Mark::Doubtful(mark)
     } else {

@@ -29,7 +29,7 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
         Some(SampleType::I32) => write_as::<i32>(layer, out),
         None => write_as::<i64>(layer, out),
     })?;
-    sidecar::remove_auxiliary(path)
+    sidecar::remove_stale(path)
 }
 
 fn failed(cause: tiff_writer::Error) -> Error {

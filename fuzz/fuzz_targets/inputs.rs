@@ -1,0 +1,49 @@
+//! The readers of users' files. The first byte chooses one, and the rest is the file.
+#![no_main]
+
+use std::sync::LazyLock;
+
+use quadrel::{Control, Crs, Features, KeyRange, Layer, Mosaic, Writer};
+use tempfile::TempDir;
+
+static DIRECTORY: LazyLock<TempDir> = LazyLock::new(|| {
+    let directory = tempfile::tempdir().unwrap();
+    Writer::open(directory.path().join("store")).unwrap();
+    directory
+});
+
+fn read(kind: u8, bytes: &[u8]) -> quadrel::Result<()> {
+    let name = ["raster", "a.wkt", "a.wkb", "a.geojson", "codes", "a.prj"][usize::from(kind % 6)];
+    let (path, store) = (DIRECTORY.path().join(name), DIRECTORY.path().join("store"));
+    std::fs::write(&path, bytes)?;
+    match name {
+        "raster" => {
+            let mosaic = Mosaic::open([path])?;
+            // A few bytes can rightly describe more pixels than a run has time for.
+            if mosaic.grid().extent().pixels() < 1 << 20 {
+                let outcome = mosaic.write_part(
+                    &store,
+                    &KeyRange::new(0..1 << 62)?,
+                    &Control::new().threads(1),
+                );
+                Writer::open(&store)?;
+                outcome?;
+            }
+        }
+        "codes" => {
+            Layer::read_codes(path)?.leaves().take(1000).try_for_each(|leaf| leaf.map(drop))?
+        }
+        "a.prj" => drop(
+            quadrel::Projector::new(Some(&Crs::from_wkt(&String::from_utf8_lossy(bytes))?))?
+                .project(8.0, 47.0),
+        ),
+        _ => drop(Features::read([path], None)?),
+    }
+    Ok(())
+}
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| {
+    if let Some((&kind, file)) = bytes.split_first() {
+        let _ = read(kind, file);
+    }
+});

@@ -1,0 +1,4 @@
+//! The manifest parser, and all that reads what it accepts.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| quadrel::fuzzing::manifest(bytes));

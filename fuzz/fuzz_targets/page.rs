@@ -1,0 +1,4 @@
+//! The page parser, and all that reads what it accepts.
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|bytes: &[u8]| quadrel::fuzzing::page(bytes));

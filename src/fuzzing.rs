@@ -1,0 +1,56 @@
+//! The entry points of the fuzz targets in fuzz/. Each mends the checksum of its input first, so
+//! that the fuzzer reaches what lies behind it.
+
+use crate::page::Page;
+use crate::page::wire::Fields;
+use crate::polygon::{LeafReader, PolygonInfo};
+use crate::store::manifest::Manifest;
+use crate::store::raster::RasterInfo;
+use crate::tree::coded::{Coded, Encoder};
+use crate::tree::{Brick, Summary};
+
+pub fn manifest(bytes: &[u8]) {
+    let _ = Manifest::parse(bytes);
+    let body = &bytes[..bytes.len().saturating_sub(4)];
+    if let Ok(manifest) = Manifest::parse(&[body, &crc32fast::hash(body).to_le_bytes()].concat()) {
+        manifest.live_bytes();
+        assert_eq!(Manifest::parse(&manifest.to_bytes()).unwrap(), manifest);
+    }
+}
+
+pub fn page(bytes: &[u8]) {
+    Page::view(bytes).search(1 << 40);
+    let Some(body) = bytes.get(8..) else { return };
+    let sealed = [&(bytes.len() as u32).to_le_bytes(), body].concat();
+    let sealed = [&crc32fast::hash(&sealed).to_le_bytes(), &sealed[..]].concat();
+    record(body);
+    let Ok(page) = Page::check(&sealed) else { return };
+    for (slot, (key, bytes)) in page.records().enumerate().take(8) {
+        assert_eq!(page.search(key), slot);
+        record(bytes);
+    }
+}
+
+fn record(bytes: &[u8]) {
+    let _ = RasterInfo::parse(bytes).map(|info| info.fill_value());
+    PolygonInfo::read(&mut Fields(bytes));
+    let mut leaf = LeafReader::new(bytes);
+    while leaf.polygon().is_some_and(|(_, chains)| (0..chains).all(|_| leaf.chain().is_some())) {}
+
+    let (roomy, mut brick) = ([bytes, &[0xff; 1 << 14]].concat(), Brick::default());
+    let is_sound = Coded(bytes).expand(bytes.len(), &mut brick).is_some();
+    for coded in [Coded(bytes), Coded(&roomy)] {
+        coded.summarize(&mut Summary::default());
+        for at in (0..4096).step_by(67) {
+            let (level, pixel) = (at % 7, coded.pixel(at % 64, at / 64));
+            assert!(!is_sound || pixel == Some(brick.code(at)));
+            coded.test(at % 64 >> level << level, at / 64 >> level << level, level as u8, |code| {
+                code > 1
+            });
+        }
+    }
+    if is_sound {
+        brick.remap(Ok).unwrap();
+        Encoder::default().encode(&mut brick, 61, 64, &mut Vec::new());
+    }
+}
