@@ -2,6 +2,7 @@
 //! knows nothing of the store.
 
 mod border;
+mod component;
 mod label;
 mod moments;
 mod patches;
@@ -14,8 +15,9 @@ mod survey;
 mod sweep;
 mod transfer;
 
+pub use component::Component;
 pub use label::Labels;
-pub use patches::{Component, Connectivity, list_components};
+pub use patches::{Connectivity, list_components};
 pub use sieve::sieve;
 #[cfg(feature = "codes")]
 pub use spill::Spill;

@@ -6,8 +6,9 @@
 use std::mem;
 
 use super::border::{Run, Tag, VOID};
+use super::component::{Component, Detail, Geometry, measure_pieces};
 use super::pieces::Pieces;
-use super::shape::{Outline, Shape, Tally};
+use super::shape::Outline;
 use super::sweep::{Field, Mixed, Sweep, Touch, Visitor};
 use crate::cell::{Window, key};
 use crate::error::Result;
@@ -26,50 +27,6 @@ pub enum Connectivity {
     Four,
     /// Those that share a side or a corner. Holes are then 4-connected.
     Eight,
-}
-
-/// A patch: a maximal connected set of pixels of one class.
-/// [`Layer::components`](crate::Layer::components) has an example.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct Component {
-    /// Counts from 1, in the order in which patches are reported.
-    pub id: u64,
-    /// The class.
-    pub value: i64,
-    /// The number of pixels.
-    pub pixels: u64,
-    /// The area in square metres.
-    pub area_m2: f64,
-    /// The number of pixel sides around the patch and its holes.
-    pub perimeter_px: u64,
-    /// Their length in metres.
-    pub perimeter_m: f64,
-    /// The number of regions that the patch encloses.
-    pub holes: u64,
-    /// The mean of the pixel centres, in the layer's CRS.
-    pub centroid: [f64; 2],
-    /// The bounding box. It runs past the last column if the patch crosses the antimeridian.
-    pub window: Window,
-}
-
-/// What a patch is listed with, besides its class and holes.
-#[derive(Clone, Copy, Default)]
-struct Geometry {
-    shape: Shape,
-    /// The sums of the pixel centres' columns and rows, doubled to be whole.
-    centres: [u128; 2],
-    /// First column and row, and those past the last.
-    bounds: [u64; 4],
-}
-
-/// A piece's geometry within its brick.
-#[derive(Clone, Copy, Default)]
-struct Detail {
-    tally: Tally,
-    centres: [u32; 2],
-    cols: u64,
-    rows: u64,
 }
 
 #[derive(Clone, Copy)]
@@ -156,71 +113,6 @@ pub fn list_components(
         report,
         |_| Ok(()),
     )
-}
-
-impl Geometry {
-    fn of_block(metric: &Metric, area: Window) -> Self {
-        let bounds = [area.col, area.row, area.right(), area.bottom()].map(u64::from);
-        let centres = [0, 1]
-            .map(|axis| u128::from(area.pixels()) * u128::from(bounds[axis] + bounds[axis + 2]));
-        Self { shape: Shape::of_block(metric, area), centres, bounds }
-    }
-
-    #[inline(always)]
-    fn of_piece(detail: &Detail, (col, row): (u32, u32)) -> Self {
-        let shape = detail.tally.shape();
-        let centre = |local: u32, corner: u32| {
-            u128::from(u64::from(local) + 2 * u64::from(corner) * shape.pixels)
-        };
-        let (cols, rows) = (detail.cols, detail.rows);
-        let bounds = [
-            col + cols.trailing_zeros(),
-            row + rows.trailing_zeros(),
-            col + 64 - cols.leading_zeros(),
-            row + 64 - rows.leading_zeros(),
-        ];
-        Self {
-            shape,
-            centres: [centre(detail.centres[0], col), centre(detail.centres[1], row)],
-            bounds: bounds.map(u64::from),
-        }
-    }
-
-    fn add(&mut self, other: Self) {
-        self.shape.add(other.shape);
-        for axis in 0..2 {
-            self.centres[axis] += other.centres[axis];
-            self.bounds[axis] = self.bounds[axis].min(other.bounds[axis]);
-            self.bounds[axis + 2] = self.bounds[axis + 2].max(other.bounds[axis + 2]);
-        }
-    }
-
-    #[inline]
-    fn component(&self, metric: &Metric, id: u64, value: Code, euler: i64) -> Component {
-        let (grid, Self { shape, centres, bounds: [left, top, right, bottom] }) =
-            (metric.grid(), *self);
-        let [mut col, row] =
-            centres.map(|sum| crate::grid::to_float(sum as i128) / (2 * shape.pixels) as f64);
-        // Patches that were moved a turn east, to be joined across the antimeridian, come back.
-        let turn = u64::from(grid.width());
-        col -= if col >= turn as f64 { turn as f64 } else { 0.0 };
-        let (left, width) = if right - left >= turn {
-            (0, turn)
-        } else {
-            (if left >= turn { left - turn } else { left }, right - left)
-        };
-        Component {
-            id,
-            value,
-            pixels: shape.pixels,
-            area_m2: shape.square_metres(metric),
-            perimeter_px: shape.outline.pixels(),
-            perimeter_m: shape.outline.metres(metric),
-            holes: (1 - euler) as u64,
-            centroid: grid.to_world(col, row).into(),
-            window: Window::new(left as u32, top as u32, width as u32, (bottom - top) as u32),
-        }
-    }
 }
 
 impl Patches {
@@ -333,23 +225,6 @@ fn root(open: &mut [Open], tag: Tag) -> usize {
 }
 
 impl Scratch {
-    #[inline(always)]
-    fn measure(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
-        self.details.clear();
-        self.details.resize(self.pieces.count(), Detail::default());
-        let band = metric.band(mixed.corner().1);
-        for (piece, col, row) in self.pieces.runs() {
-            let (detail, len) = (&mut self.details[piece], mixed.run_length(col, row));
-            let cols = (!0 >> (64 - len)) << col;
-            let covered = (mixed.joins.north[row] & cols).count_ones();
-            detail.tally.add_row(len as u32, 1, covered, band.as_deref().map(|band| &band[row..]));
-            detail.centres[0] += (len * (2 * col + len)) as u32;
-            detail.centres[1] += (len * (2 * row + 1)) as u32;
-            detail.cols |= cols;
-            detail.rows |= 1 << row;
-        }
-    }
-
     /// Gives a tag other than [`VOID`] to the pieces on the brick's sides.
     #[inline(always)]
     fn mark_sides(&mut self, mixed: &Mixed<'_>) {
@@ -390,7 +265,7 @@ impl Visitor for Patches {
         scratch.pieces.label(mixed, self.connectivity);
         scratch.mark_sides(mixed);
         if self.listed.is_some() {
-            scratch.measure(metric, mixed);
+            measure_pieces(metric, mixed, &scratch.pieces, &mut scratch.details);
         }
         let Scratch { pieces, tags, holes, details } = &mut scratch;
         holes.clear();
@@ -489,14 +364,9 @@ impl Visitor for Patches {
     }
 
     fn unroll(&mut self, first_column: &[Run], width: u32) {
-        let turn = u64::from(width);
         for run in first_column.iter().filter(|run| run.tag != VOID) {
-            if let Some(geometry) = self.geometry.get_mut(root(&mut self.open, run.tag))
-                && geometry.bounds[2] < turn
-            {
-                geometry.bounds[0] += turn;
-                geometry.bounds[2] += turn;
-                geometry.centres[0] += 2 * u128::from(turn) * u128::from(geometry.shape.pixels);
+            if let Some(geometry) = self.geometry.get_mut(root(&mut self.open, run.tag)) {
+                geometry.move_east(width.into());
             }
         }
     }

@@ -60,7 +60,9 @@ impl System {
                     .is_some_and(|(_, own)| essence(&self.name).ends_with(&essence(own)))
             };
             // Other methods are spelled too differently to compare, so there the name must agree.
-            let same = known(|text| text.contains(&authority)).filter_map(|known| {
+            // A compound system repeats its horizontal one, which would then seem to fit twice.
+            let is_candidate = |text: &str| !text.starts_with("COMPD") && text.contains(&authority);
+            let same = known(is_candidate).filter_map(|known| {
                 let agrees = [known.signature() == signature, has_name(&known)];
                 (agrees[0]
                     || agrees[1]

@@ -114,7 +114,8 @@ impl<'a> Tree<'a> {
             } else {
                 let Quad { low, high, .. } = quad;
                 let numbered = [!low & !high, low & !high, !low & high, low & high];
-                for (number, plane) in numbered.into_iter().enumerate().take(self.colors) {
+                let numbers = if self.colors > 2 { 4 } else { 2 };
+                for (number, plane) in numbered.into_iter().enumerate().take(numbers) {
                     seen |= select(plane & pixels != 0, marks(self.color(&quad, number)), 0);
                 }
             }
