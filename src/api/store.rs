@@ -13,7 +13,7 @@ use crate::page::Codec;
 use crate::polygon::StoredPolygons;
 use crate::store::raster;
 use crate::store::{Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
-use crate::tree::Brick;
+use crate::tree::{Access, Brick};
 
 /// A snapshot of a store: one commit, which never changes whatever a writer does next.
 ///
@@ -128,7 +128,8 @@ impl Store {
     /// Whether the layer of this name holds a raster or polygons.
     pub fn kind(&self, name: &str) -> Result<LayerKind> {
         let is_polygons =
-            self.shared.snapshot.pages(name)?.find(INFO_KEY)?.page.codec() == Codec::POLYGON_INFO;
+            self.shared.snapshot.pages(name)?.find(INFO_KEY, Access::Query)?.page.codec()
+                == Codec::POLYGON_INFO;
         Ok(if is_polygons { LayerKind::Polygons } else { LayerKind::Raster })
     }
 

@@ -38,7 +38,7 @@ pub struct Reader<'a> {
 impl StoredPolygons {
     pub fn open(name: &str, pages: Pages) -> Result<Self> {
         ensure!(
-            pages.find(INFO_KEY)?.page.codec() != Codec::RASTER_INFO,
+            pages.find(INFO_KEY, Access::Query)?.page.codec() != Codec::RASTER_INFO,
             InvalidArgument,
             "the layer {name:?} is a raster, and polygons are needed"
         );

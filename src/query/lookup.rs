@@ -136,7 +136,9 @@ impl Lookup {
     #[cold]
     fn malformed(&self, col: u32, row: u32) -> Error {
         let (pages, key) = (&self.raster.pages, brick_key(col, row));
-        pages.find(key).map_or_else(|error| error, |found| pages.malformed(found.at, key))
+        pages
+            .find(key, Access::Query)
+            .map_or_else(|error| error, |found| pages.malformed(found.at, key))
     }
 }
 

@@ -7,6 +7,7 @@ use super::layout::FILE_HEADER_BYTES;
 use super::{Draft, Owner, Pages};
 use crate::control::Control;
 use crate::error::{Result, error};
+use crate::tree::Access;
 
 /// This many files of one size class are folded into one of the next.
 const FAN_IN: usize = 16;
@@ -116,8 +117,7 @@ impl Pages {
     fn for_each_page(&self, mut visit: impl FnMut(super::Found<'_>) -> Result<()>) -> Result<()> {
         let mut key = 0;
         while key < u64::MAX {
-            let found = self.find(key)?;
-            self.passed(found.at);
+            let found = self.find(key, Access::Stream)?;
             visit(found)?;
             key = found.end;
         }

@@ -3,7 +3,7 @@
 
 use std::{fs::File, io, ops::Range, path::PathBuf};
 
-use memmap2::{Mmap, UncheckedAdvice};
+use memmap2::{Advice, Mmap, UncheckedAdvice};
 
 use crate::error::{AtPath, Result, ensure, error};
 
@@ -40,6 +40,11 @@ impl Mapped {
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
         &self.map
+    }
+
+    /// Starts reading just these bytes from the disk. Failure leaves them to a page fault.
+    pub fn fetch(&self, page: Range<usize>) {
+        let _ = self.map.advise_range(Advice::WillNeed, page.start, page.len());
     }
 
     /// Tells that a stream has reached `page`. Now and then, that releases what lies before it.

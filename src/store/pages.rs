@@ -64,7 +64,7 @@ impl Pages {
     }
 
     /// The last page that starts at or before `key`.
-    pub fn find(&self, key: u64) -> Result<Found<'_>> {
+    pub fn find(&self, key: u64, access: Access) -> Result<Found<'_>> {
         let table = self.table_of(key);
         let (list, checked) = self.table(table)?;
         let slot = list.search(key);
@@ -72,23 +72,26 @@ impl Pages {
         let end = list.next_key(slot, self.entry.table_end(table));
         let (file_slot, bytes) = self.locate(at)?;
         if !checked[slot].load(Relaxed) {
+            if access == Access::Query {
+                self.fetch(at);
+            }
             self.check(at, end)?;
             checked[slot].store(true, Relaxed);
+        }
+        if access == Access::Stream {
+            self.passed(at);
         }
         Ok(Found { page: Page::view(bytes), at, end, file_slot })
     }
 
     /// Like `find`, for a page that must have this codec.
     pub fn find_as(&self, key: u64, codec: Codec, access: Access) -> Result<Found<'_>> {
-        let found = self.find(key)?;
+        let found = self.find(key, access)?;
         if found.page.codec() != codec {
             return Err(self.damage(
                 found.at,
                 format_args!("its codec is {}, not {}", found.page.codec().0, codec.0),
             ));
-        }
-        if access == Access::Stream {
-            self.passed(found.at);
         }
         Ok(found)
     }
@@ -111,11 +114,20 @@ impl Pages {
     }
 
     /// Tells that a stream has reached this page, so that earlier ones may leave memory.
-    pub fn passed(&self, at: PageRef) {
+    fn passed(&self, at: PageRef) {
         if self.is_large
             && let Ok((file_slot, _)) = self.locate(at)
         {
             self.files[file_slot].1.passed(at.bytes());
+        }
+    }
+
+    /// Reads one page of a large layer alone. A fault would read megabytes around it.
+    fn fetch(&self, at: PageRef) {
+        if self.is_large
+            && let Ok((file_slot, _)) = self.locate(at)
+        {
+            self.files[file_slot].1.fetch(at.bytes());
         }
     }
 
@@ -176,6 +188,7 @@ impl Pages {
         if let Some(checked) = self.checked[table].get() {
             return Ok((Page::view(self.locate(at)?.1), checked));
         }
+        self.fetch(at);
         let page = self.check(at, self.entry.table_end(table))?;
         if page.codec() != Codec::TABLE {
             return Err(self.damage(at, "it is not a table"));

@@ -10,6 +10,7 @@ use super::{Found, Pages, Snapshot};
 use crate::control::Control;
 use crate::error::Result;
 use crate::page::{Page, PageRef};
+use crate::tree::Access;
 
 /// What [`Store::verify`](crate::Store::verify) found.
 #[derive(Clone, Debug, Default, serde::Serialize)]
@@ -125,13 +126,12 @@ impl Verifier<'_> {
         for (table, &at) in entry.tables.iter().enumerate() {
             let listed: Result<Vec<PageRef>> = pages.listed(table).map(Iterator::collect);
             for &page in listed.iter().flatten() {
-                let checked = pages.find(page.key).and_then(|found| {
+                let checked = pages.find(page.key, Access::Stream).and_then(|found| {
                     inspect.as_mut().map_or(Ok(()), |inspect| inspect(&pages, &found))
                 });
                 if let Err(error) = checked {
                     self.fault(Some(name), page.file, Some(page.offset), error);
                 }
-                pages.passed(page);
             }
             for page in listed.iter().flatten().chain([&at]) {
                 *usage.entry(page.file).or_default() += u64::from(page.len);

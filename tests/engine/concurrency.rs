@@ -111,6 +111,11 @@ fn a_killed_writer_leaves_a_whole_commit_and_no_lock() {
         let path = directory.path().join(format!("store {}", round / 20));
         last *= i64::from(round % 20 != 0);
         let child = spawn("a_killed_writer_leaves_a_whole_commit_and_no_lock", &path);
+        // On a busy machine, the pause alone would end before any child has committed.
+        let has_advanced = || Store::open(&path).is_ok_and(|store| step_of(&store) > last);
+        for _ in (0..20_000).take_while(|_| round % 4 == 3 && !has_advanced()) {
+            thread::sleep(Duration::from_millis(2));
+        }
         thread::sleep(Duration::from_micros(1 << random.u32(5..17)).mul_f64(1.0 + random.f64()));
         drop(child);
         let seen = Store::open(&path)

@@ -32,7 +32,7 @@ impl Draft {
             // The index lacks the pages of a damaged table; reading that gives the true cause.
             let lost = || {
                 base.pages
-                    .find(key)
+                    .find(key, Access::Query)
                     .err()
                     .unwrap_or_else(|| error!(Corrupt, "the index lacks layer {name:?}"))
             };

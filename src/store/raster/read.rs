@@ -24,7 +24,7 @@ struct PageCursor<'a> {
 
 impl StoredRaster {
     pub fn open(name: &str, pages: Pages) -> Result<Self> {
-        let found = pages.find(INFO_KEY)?;
+        let found = pages.find(INFO_KEY, Access::Query)?;
         ensure!(
             found.page.codec() != Codec::POLYGON_INFO,
             InvalidArgument,
