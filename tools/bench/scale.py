@@ -182,7 +182,7 @@ def large_store(work: Path, gib: float) -> Iterator[Row]:
         "a tenth",
         None,
     )
-    yield Row("256×256 edit, most written", name, large["edit"]["bytes"], 1 << 20, "1 MiB", 1, "B")
+    yield Row("256×256 edit, mean written", name, large["edit"]["bytes"], 1 << 20, "1 MiB", 1, "B")
 
 
 def unsuited(work: Path) -> Iterator[Row]:

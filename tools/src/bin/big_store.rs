@@ -144,7 +144,8 @@ impl Trial {
         Ok(())
     }
 
-    /// The median time and the most bytes of 256×256 edits, each a commit of its own.
+    /// The median time and the mean bytes of 256×256 edits, each a commit of its own. The mean takes
+    /// in the folding of small files, which falls to every sixteenth commit.
     fn edit(&self, path: &Path) -> Result<serde_json::Value> {
         let (mut random, mut costs) = (Rng::with_seed(2), Vec::new());
         let written = || -> Result<u64> {
@@ -178,9 +179,10 @@ impl Trial {
                 (written()? - before) as f64 / 2.0,
             ]);
         }
-        let [with_opening, alone, bytes] = [0, 1, 2].map(|measure| {
+        let bytes = costs.iter().map(|cost| cost[2]).sum::<f64>() / costs.len() as f64;
+        let [with_opening, alone] = [0, 1].map(|measure| {
             costs.sort_by(|a, b| a[measure].total_cmp(&b[measure]));
-            costs[if measure == 2 { costs.len() - 1 } else { costs.len() / 2 }][measure]
+            costs[costs.len() / 2][measure]
         });
         Ok(json!({"with_opening": with_opening, "alone": alone, "bytes": bytes}))
     }
