@@ -37,7 +37,7 @@ class Row:
         return self.peer / self.ours
 
 
-def best(work: Callable[[], T], budget: float = 2.0, most: int = 15) -> tuple[float, T]:
+def best(work: Callable[[], T], budget: float = 2.0, most: int = 1000) -> tuple[float, T]:
     """The least time of as many runs as fit the budget in seconds, at least two, and the answer."""
     times: list[float] = []
     while len(times) < 2 or (sum(times) < budget and len(times) < most):

@@ -79,8 +79,7 @@ def shoreline(work: Path) -> Iterator[Row]:
 
     quadrel_command("load", store, "raster", ROOT / "examples/data/modis.tif")
     ours, peer = (
-        best(lambda: run(QUADREL, "get", store, name, 5.3, 60.4), most=50)[0]
-        for name in ["land", "raster"]
+        best(lambda: run(QUADREL, "get", store, name, 5.3, 60.4))[0] for name in ["land", "raster"]
     )
     yield Row("Polygons: one get, whole process", "shoreline", ours, peer, "our raster", None)
 

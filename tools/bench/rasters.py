@@ -131,12 +131,9 @@ def reads(subject: Subject) -> Iterator[Row]:
         )
 
     valid = int(np.argmin(found.mask))
-    ours, answer = best(
-        lambda: run(QUADREL, "get", subject.store, "layer", xs[valid], ys[valid]), most=50
-    )
+    ours, answer = best(lambda: run(QUADREL, "get", subject.store, "layer", xs[valid], ys[valid]))
     peer, expected = best(
         lambda: run("gdallocationinfo", "-valonly", "-geoloc", subject.cog, xs[valid], ys[valid]),
-        most=50,
     )
     check("get", float(answer), float(expected))
     yield subject.row("One get, whole process", ours, peer, "gdallocationinfo", (15, 15))

@@ -67,6 +67,8 @@ def chart(rows: list[Row], path: Path) -> None:
     """Each row that has a target, as a bar of its ratio with a tick at the target."""
     order = list(dict.fromkeys(row.work for row in rows))
     rows = sorted((row for row in rows if row.target), key=lambda row: -order.index(row.work))
+    if not rows:
+        return
     _, axes = plt.subplots(figsize=(9, 1 + 0.17 * len(rows)), layout="constrained")
     places, colors = range(len(rows)), ["#2a7f62" if is_met(row) else "#c23b22" for row in rows]
     axes.barh(places, [row.ratio - 1 for row in rows], left=1, color=colors)

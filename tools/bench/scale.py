@@ -155,9 +155,7 @@ def large_store(work: Path, gib: float) -> Iterator[Row]:
         results.append(
             json.loads(run(*CAPPED, PROGRAMS / "big_store", store, size, "--patches", "--keep"))
         )
-        results[-1]["get"] = best(lambda: run(QUADREL, "get", store, "noise", 5000, 5000), most=50)[
-            0
-        ]
+        results[-1]["get"] = best(lambda: run(QUADREL, "get", store, "noise", 5000, 5000))[0]
         print(results[-1])
     shutil.rmtree(store)
     small, large = results
