@@ -3,9 +3,13 @@
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
 use crate::error::{Result, error};
+
+/// A thread waits this long before it sleeps: waking a core costs as much as a short task.
+const PATIENCE: Duration = Duration::from_micros(200);
 
 type Callback = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
 
@@ -133,7 +137,7 @@ impl<T> Line<T> {
     ) -> MutexGuard<'a, LineState<T>> {
         let task = state.started;
         if task >= self.tasks.min(state.consumed + self.lead) {
-            return self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+            return self.await_change(state);
         }
         state.started += 1;
         drop(state);
@@ -144,12 +148,33 @@ impl<T> Line<T> {
         state
     }
 
+    /// May return before anything has changed.
+    fn await_change<'a>(
+        &'a self,
+        mut state: MutexGuard<'a, LineState<T>>,
+    ) -> MutexGuard<'a, LineState<T>> {
+        let progress = |state: &LineState<T>| (state.consumed, state.results.len(), state.stopped);
+        let (before, since) = (progress(&state), Instant::now());
+        while progress(&state) == before {
+            if since.elapsed() > PATIENCE {
+                return self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+            }
+            drop(state);
+            thread::yield_now();
+            state = lock(&self.state);
+        }
+        state
+    }
+
     fn help(&self, produce: &impl Fn(usize) -> Result<T>) {
-        let _stop = StopOnDrop(self);
+        let stop = StopOnDrop(self);
         let mut state = lock(&self.state);
-        while !state.stopped {
+        // Leaving as soon as no task is left spares the caller the wait for this thread to wake.
+        while !state.stopped && state.started < self.tasks {
             state = self.step(state, produce);
         }
+        // Only a panic stops the others.
+        std::mem::forget(stop);
     }
 
     fn result_of(&self, task: usize, produce: &impl Fn(usize) -> Result<T>) -> Result<T> {
@@ -166,7 +191,7 @@ impl<T> Line<T> {
     }
 }
 
-/// Wakes every thread when one leaves, be it by an error or a panic.
+/// Stops and wakes every thread, also after an error or a panic.
 struct StopOnDrop<'a, T>(&'a Line<T>);
 
 impl<T> Drop for StopOnDrop<'_, T> {

@@ -1,4 +1,4 @@
-//! The small store that the examples in the documentation read.
+//! The small store that the examples in the documentation read. It is no part of the API.
 
 use std::path::{Path, PathBuf};
 
@@ -29,7 +29,7 @@ pub fn lake(store: &Path) -> Result<PolygonLayer> {
     let (mut features, mut writer) = (Features::new(None, None), Writer::open(store)?);
     features.push(Attribute::Null, &[vec![vec![[1.0, 1.0], [7.0, 2.0], [3.0, 6.0]]]])?;
     let mut tx = writer.begin();
-    tx.load_polygons("lake", &features, None)?;
+    tx.load_polygons("lake", &features)?;
     tx.commit()?;
     writer.store().polygons("lake")
 }

@@ -46,8 +46,8 @@ class Transaction:
     ) -> dict[str, Any]:
         """Loads a raster, and reports the number of `inputs` and of `conflicts` between them.
 
-        `source` is a path or a list of paths, as the command line takes them; an open rasterio
-        dataset, which is read window by window; or an array, with its `transform` and `crs`.
+        `source` is one path or a list of paths to raster files, directories or tile sets; an open
+        rasterio dataset, which is read window by window; or an array, with `transform` and `crs`.
         `update` lays its valid pixels over the layer. `breaks` turns continuous values into
         classes. `scheme`, `zoom` and `extent` are for paths, and `palette` is for the others.
         """

@@ -1,18 +1,16 @@
 //! NumPy arrays in and out.
 
-use std::ops::ControlFlow;
-
 use numpy::{Element, PyArray1, PyArrayMethods, PyReadonlyArrayDyn};
 use pyo3::prelude::*;
+use pyo3::sync::PyOnceLock;
 use pyo3::types::PyDict;
-use quadrel::{Component, Crs, Leaf, Projector};
+use quadrel::{Crs, Leaf, Projector};
 
-use crate::call::{exception, run, with_python};
+use crate::call::{exception, run};
 use crate::convert::Object;
 
 /// Long batches stop for Ctrl-C after this many points.
 const POINTS_A_STEP: usize = 1 << 18;
-const PATCHES_A_BATCH: usize = 1 << 16;
 
 /// Runs `$body` with `$T` as the Rust type of a dtype's name, or else gives `$other`.
 macro_rules! with_dtype {
@@ -84,11 +82,14 @@ pub fn read<'py, T: Element + quadrel::Sample>(
     layer: &quadrel::Layer,
     window: quadrel::Window,
 ) -> PyResult<Object<'py>> {
-    // The window is checked before memory is taken for it.
-    layer.crop(window).map_err(exception)?;
-    let array = py
-        .import("numpy")?
-        .call_method1("empty", ((window.height(), window.width()), numpy::dtype::<T>(py)))?;
+    if layer.grid().extent().intersect(window) != Some(window) {
+        // The engine words the refusal, before any memory is taken.
+        layer.read_window::<T>(window, &mut []).map_err(exception)?;
+    }
+    // Unlike `PyArray2::zeros`, this raises if there is no memory, and does not clear any.
+    static EMPTY: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    let shape = (window.height(), window.width());
+    let array = EMPTY.import(py, "numpy", "empty")?.call1((shape, numpy::dtype::<T>(py)))?;
     let mut pixels = array.cast::<numpy::PyArray2<T>>()?.readwrite();
     let rows = ((1 << 24) / window.width()).max(1);
     for (pixels, top) in pixels
@@ -144,43 +145,4 @@ pub fn leaf_columns<'py>(py: Python<'py>, leaves: &[Leaf]) -> PyResult<Bound<'py
     columns
         .set_item("value", py.import("numpy.ma")?.call_method1("MaskedArray", (values, mask))?)?;
     Ok(columns)
-}
-
-/// Gathers patches, and hands them to a Python function in batches if there is one.
-pub struct Patches<'a> {
-    pub grid: &'a quadrel::Grid,
-    pub each: Option<&'a Py<PyAny>>,
-    pub held: Vec<Component>,
-}
-
-impl Patches<'_> {
-    pub fn add(&mut self, patch: Component) -> ControlFlow<()> {
-        self.held.push(patch);
-        if self.each.is_some() && self.held.len() >= PATCHES_A_BATCH {
-            with_python(|py| self.flush(py).map(drop))
-        } else {
-            ControlFlow::Continue(())
-        }
-    }
-
-    /// The patches that are held, unless the function has taken them.
-    pub fn flush<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let mut columns = Columns::of(py, &self.held)
-            .with("id", |patch| patch.id)?
-            .with("value", |patch| patch.value)?
-            .with("pixels", |patch| patch.pixels)?
-            .with("area_m2", |patch| patch.area_m2)?
-            .with("perimeter_px", |patch| patch.perimeter_px)?
-            .with("perimeter_m", |patch| patch.perimeter_m)?
-            .with("holes", |patch| patch.holes)?
-            .with("centroid_x", |patch| patch.centroid[0])?
-            .with("centroid_y", |patch| patch.centroid[1])?;
-        for (side, name) in ["west", "south", "east", "north"].into_iter().enumerate() {
-            columns = columns.with(name, |patch| self.grid.bounds_of(patch.window)[side])?;
-        }
-        let columns = columns.finish();
-        self.held.clear();
-        let Some(each) = self.each else { return Ok(Some(columns)) };
-        each.call1(py, (columns,)).map(|_| None)
-    }
 }

@@ -11,8 +11,9 @@ pub type Object<'py> = Bound<'py, PyAny>;
 
 /// A tuple of column, row, width and height, or a window of rasterio's.
 pub fn window(given: &Object<'_>) -> PyResult<Window> {
-    let given =
-        if given.hasattr("col_off")? { given.call_method0("flatten")? } else { given.clone() };
+    let is_rasterios =
+        !given.is_instance_of::<pyo3::types::PyTuple>() && given.hasattr("col_off")?;
+    let given = if is_rasterios { given.call_method0("flatten")? } else { given.clone() };
     let numbers: Vec<f64> =
         given.try_iter()?.map(|number| number?.extract()).collect::<PyResult<_>>()?;
     match numbers[..] {
@@ -52,11 +53,7 @@ pub fn classes(given: Option<&Object<'_>>) -> PyResult<ClassSet> {
 }
 
 pub fn connectivity(given: u8) -> PyResult<Connectivity> {
-    match given {
-        4 => Ok(Connectivity::Four),
-        8 => Ok(Connectivity::Eight),
-        _ => Err(PyValueError::new_err("connectivity is 4 or 8")),
-    }
+    given.to_string().parse().map_err(exception)
 }
 
 /// The keywords of `Layer.stats`.
@@ -201,6 +198,11 @@ impl Grid {
     /// The column and row of the pixel that holds a point, or None outside the extent.
     fn pixel_at(&self, x: f64, y: f64) -> PyResult<Option<(u32, u32)>> {
         self.0.pixel_at(x, y).map_err(exception)
+    }
+
+    /// The world position of a point given in pixels. Pixel centres lie at halves.
+    fn to_world(&self, col: f64, row: f64) -> (f64, f64) {
+        self.0.to_world(col, row)
     }
 
     /// The windows that a box overlaps: one, or two if it crosses the grid's seam.

@@ -10,10 +10,11 @@ use quadrel::{
 };
 use serde_json::json;
 
-use crate::arrays::{self, Columns, Patches, leaf_columns, with_dtype};
+use crate::arrays::{self, Columns, leaf_columns, with_dtype};
 use crate::call::{Recipe, control, exception, recipe, reduce, run};
 use crate::convert::{self, Grid, Object, plain, some_window};
 use crate::mask::Mask;
+use crate::patches::Patches;
 use crate::polygons::PolygonLayer;
 
 /// A class raster: stored, or derived from others and computed as it is read.
@@ -95,6 +96,12 @@ impl Layer {
     #[getter]
     fn bytes_on_disk(&self) -> Option<u64> {
         self.inner.bytes_on_disk()
+    }
+
+    /// Whether any pixel may be nodata.
+    #[getter]
+    fn has_nodata(&self) -> bool {
+        self.inner.has_nodata()
     }
 
     /// A checksum that changes with every edit.
@@ -261,8 +268,7 @@ impl Layer {
             .connectivity(convert::connectivity(connectivity)?)
             .window(some_window(window.as_ref())?)
             .wrap(wrap);
-        let mut patches =
-            Patches { grid: self.inner.grid(), each: each.as_ref(), held: Vec::new() };
+        let mut patches = Patches::new(self.inner.grid(), each.as_ref());
         run(py, || self.inner.components(options, |patch| patches.add(patch)))?;
         patches.flush(py)
     }
@@ -299,23 +305,27 @@ impl Layer {
     /// The quadtree's `leaves` and `nodes`, and its `bits` under each of the papers' encodings.
     fn encoding_sizes<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         let sizes = run(py, || self.inner.encoding_sizes())?;
-        let bits = BTreeMap::from(
-            Encoding::ALL.map(|encoding| (encoding.to_string(), sizes.bits(encoding))),
+        let bits = BTreeMap::from_iter(
+            Encoding::ALL.iter().map(|&encoding| (encoding.to_string(), sizes.bits(encoding))),
         );
         plain(py, json!({"leaves": sizes.leaves, "nodes": sizes.nodes, "bits": bits}))
     }
 
     /// A picture as the bytes of a PNG.
-    #[pyo3(signature = (*, width=None, window=None, leaves=false))]
+    #[pyo3(signature = (*, width=None, window=None, bbox=None, leaves=false))]
     fn render<'py>(
         &self,
         py: Python<'py>,
         width: Option<u32>,
         window: Option<Object<'py>>,
+        bbox: Option<[f64; 4]>,
         leaves: bool,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        let options =
-            RenderOptions::new().width(width).window(some_window(window.as_ref())?).leaves(leaves);
+        let options = RenderOptions::new()
+            .width(width)
+            .window(some_window(window.as_ref())?)
+            .bbox(bbox)
+            .leaves(leaves);
         Ok(PyBytes::new(py, &run(py, || self.inner.render(options))?))
     }
 
@@ -324,6 +334,7 @@ impl Layer {
         self.render(
             py,
             Some((u64::from(width) * 800 / u64::from(width.max(height))).max(1) as u32),
+            None,
             None,
             false,
         )

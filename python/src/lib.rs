@@ -7,6 +7,7 @@ mod convert;
 mod layer;
 mod mask;
 mod parts;
+mod patches;
 mod polygons;
 mod store;
 mod writer;

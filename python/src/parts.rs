@@ -44,12 +44,7 @@ impl Mosaic {
         zoom: Option<u32>,
         extent: Option<[f64; 4]>,
     ) -> PyResult<Self> {
-        let scheme = match scheme {
-            None => None,
-            Some("xyz") => Some(TileScheme::Xyz),
-            Some("tms") => Some(TileScheme::Tms),
-            Some(_) => return Err(PyValueError::new_err("scheme is \"xyz\" or \"tms\"")),
-        };
+        let scheme = scheme.map(str::parse::<TileScheme>).transpose().map_err(exception)?;
         let options = LoadOptions::new()
             .band(band)
             .nodata(nodata)

@@ -42,6 +42,12 @@ impl PolygonLayer {
         self.inner.field()
     }
 
+    /// The number of vertices, the closing one of each ring included.
+    #[getter]
+    fn vertex_count(&self) -> u32 {
+        self.inner.vertex_count()
+    }
+
     /// The counts of the quadtree's nodes.
     #[getter]
     fn tree<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
@@ -118,7 +124,9 @@ impl PolygonLayer {
     ) -> PyResult<Bound<'py, PyBytes>> {
         Ok(PyBytes::new(
             py,
-            &run(py, || self.inner.render(RenderOptions::new().width(width).leaves(leaves), bbox))?,
+            &run(py, || {
+                self.inner.render(RenderOptions::new().width(width).leaves(leaves).bbox(bbox))
+            })?,
         ))
     }
 

@@ -9,11 +9,12 @@ use pyo3::types::PyDict;
 use quadrel::{ComponentOptions, ErrorKind, Features, Part, Transaction, WriterOptions};
 use self_cell::{MutBorrow, self_cell};
 
-use crate::arrays::{Patches, contiguous, with_dtype};
+use crate::arrays::{contiguous, with_dtype};
 use crate::call::{control, exception, run};
 use crate::convert::{self, Object, plain};
 use crate::layer::Layer;
 use crate::parts::{self, Import, Mosaic, Spec, layer_spec};
+use crate::patches::Patches;
 use crate::store::Store;
 
 type Pending<'w> = Option<Transaction<'w>>;
@@ -134,9 +135,8 @@ impl RawWriter {
         breaks: Option<Vec<f64>>,
     ) -> PyResult<Import> {
         let (spec, breaks) = (layer_spec(spec)?, parts::breaks(breaks)?);
-        let import =
-            nodata.into_iter().fold(self.step(py, |tx| tx.import(spec))?, quadrel::Import::nodata);
-        Ok(Import(Some(breaks.into_iter().fold(import, quadrel::Import::breaks))))
+        let import = self.step(py, |tx| tx.import(spec))?;
+        Ok(Import(Some(import.nodata(nodata).breaks(breaks))))
     }
 
     /// Returns the number of features without geometry.
@@ -149,8 +149,8 @@ impl RawWriter {
         leaf_edges: Option<u32>,
     ) -> PyResult<usize> {
         self.step(py, |tx| {
-            let features = Features::read(paths, field)?;
-            tx.load_polygons(name, &features, leaf_edges).map(|()| features.without_geometry())
+            let features = Features::read(paths, field)?.leaf_edges(leaf_edges);
+            tx.load_polygons(name, &features).map(|()| features.without_geometry())
         })
     }
 
@@ -162,13 +162,14 @@ impl RawWriter {
         crs: Option<Object<'_>>,
         leaf_edges: Option<u32>,
     ) -> PyResult<usize> {
-        let mut features = Features::new(crs.as_ref().map(convert::crs).transpose()?, field);
+        let mut features = Features::new(crs.as_ref().map(convert::crs).transpose()?, field)
+            .leaf_edges(leaf_edges);
         for feature in given.try_iter()? {
             let (value, polygons): (Object<'_>, Polygons) = feature?.extract()?;
             features.push(convert::attribute(&value)?, &polygons).map_err(exception)?;
         }
         self.step(given.py(), |tx| {
-            tx.load_polygons(name, &features, leaf_edges).map(|()| features.without_geometry())
+            tx.load_polygons(name, &features).map(|()| features.without_geometry())
         })
     }
 
@@ -227,7 +228,10 @@ impl RawWriter {
             T => {
                 let pixels = contiguous::<T>(&pixels)?;
                 let pixels = pixels.as_slice()?;
-                self.step(py, |tx| tx.write_window_masked(name, window, pixels, valid))
+                self.step(py, |tx| match valid {
+                    Some(valid) => tx.write_window_masked(name, window, pixels, valid),
+                    None => tx.write_window(name, window, pixels),
+                })
             },
             Err(pyo3::exceptions::PyTypeError::new_err(format!("an array of {dtype} holds no classes")))
         )
@@ -267,8 +271,7 @@ impl RawWriter {
             .connectivity(convert::connectivity(connectivity)?)
             .window(convert::some_window(window.as_ref())?)
             .wrap(wrap);
-        let mut patches =
-            Patches { grid: layer.inner.grid(), each: each.as_ref(), held: Vec::new() };
+        let mut patches = Patches::new(layer.inner.grid(), each.as_ref());
         self.step(py, |tx| tx.label(name, &layer.inner, options, |patch| patches.add(patch)))?;
         patches.flush(py)
     }

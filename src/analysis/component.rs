@@ -1,15 +1,16 @@
 //! What a patch is listed with, and how that adds up from its pieces.
 
-use super::pieces::Pieces;
+use super::pieces::{Pieces, Stretch};
 use super::shape::{Shape, Tally};
 use super::sweep::Mixed;
 use crate::cell::Window;
-use crate::grid::Metric;
+use crate::grid::{Band, Metric, Weights, to_float};
 use crate::tree::Code;
+use crate::tree::kernel::Rows;
 
 /// A patch: a maximal connected set of pixels of one class.
 /// [`Layer::components`](crate::Layer::components) has an example.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Component {
     /// Counts from 1, in the order in which patches are reported.
@@ -46,30 +47,55 @@ pub struct Geometry {
 #[derive(Clone, Copy, Default)]
 pub struct Detail {
     tally: Tally,
-    centres: [u32; 2],
+    /// The doubled sum of the centres' columns, and 32 bits higher that of their rows.
+    centres: u64,
     cols: u64,
-    rows: u64,
+    last_row: u32,
 }
 
+/// Finds the pieces of a brick that is prepared, and puts the detail of each at its number.
+/// `details` has an empty one for each label.
 #[inline(always)]
 pub fn measure_pieces(
     metric: &Metric,
     mixed: &Mixed<'_>,
-    pieces: &Pieces,
-    details: &mut Vec<Detail>,
+    pieces: &mut Pieces,
+    details: &mut [Detail],
 ) {
-    details.clear();
-    details.resize(pieces.count(), Detail::default());
-    let band = metric.band(mixed.corner().1);
-    for (piece, col, row) in pieces.runs() {
-        let (detail, len) = (&mut details[piece], mixed.run_length(col, row));
-        let cols = (!0 >> (64 - len)) << col;
-        let covered = (mixed.joins.north[row] & cols).count_ones();
-        detail.tally.add_row(len as u32, 1, covered, band.as_deref().map(|band| &band[row..]));
-        detail.centres[0] += (len * (2 * col + len)) as u32;
-        detail.centres[1] += (len * (2 * row + 1)) as u32;
-        detail.cols |= cols;
-        detail.rows |= 1 << row;
+    let north = &mixed.joins.north;
+    // Two calls, so that the loop is compiled once for each.
+    match metric.band(mixed.corner().1).as_deref() {
+        Some(Band { weights, .. }) => pieces.label(
+            #[inline(always)]
+            |run| details[run.label].add_run(run, north, Some(&weights[run.row])),
+        ),
+        None => pieces.label(
+            #[inline(always)]
+            |run| details[run.label].add_run(run, north, None),
+        ),
+    }
+    for (label, &piece) in pieces.by_label().iter().enumerate() {
+        let detail = std::mem::take(&mut details[label]);
+        details[usize::from(piece)].add(detail);
+    }
+}
+
+impl Detail {
+    #[inline(always)]
+    fn add_run(&mut self, run: Stretch, north: &Rows, weights: Option<&Weights>) {
+        let Stretch { col, row, len, cols, .. } = run;
+        self.tally.add_row(len.into(), 1, (north[row] & cols).count_ones().into(), weights);
+        self.centres += u64::from(len) * (u64::from(2 * col + len) + ((2 * row as u64 + 1) << 32));
+        self.cols |= cols;
+        self.last_row = row as u32;
+    }
+
+    #[inline(always)]
+    fn add(&mut self, other: Self) {
+        self.tally.add(other.tally);
+        self.centres += other.centres;
+        self.cols |= other.cols;
+        self.last_row = self.last_row.max(other.last_row);
     }
 }
 
@@ -82,21 +108,21 @@ impl Geometry {
     }
 
     #[inline(always)]
-    pub fn of_piece(detail: &Detail, (col, row): (u32, u32)) -> Self {
+    pub fn of_piece(detail: &Detail, first_row: u32, (col, row): (u32, u32)) -> Self {
         let shape = detail.tally.shape();
         let centre = |local: u32, corner: u32| {
             u128::from(u64::from(local) + 2 * u64::from(corner) * shape.pixels)
         };
-        let (cols, rows) = (detail.cols, detail.rows);
+        let Detail { cols, centres, .. } = *detail;
         let bounds = [
             col + cols.trailing_zeros(),
-            row + rows.trailing_zeros(),
+            row + first_row,
             col + 64 - cols.leading_zeros(),
-            row + 64 - rows.leading_zeros(),
+            row + detail.last_row + 1,
         ];
         Self {
             shape,
-            centres: [centre(detail.centres[0], col), centre(detail.centres[1], row)],
+            centres: [centre(centres as u32, col), centre((centres >> 32) as u32, row)],
             bounds: bounds.map(u64::from),
         }
     }
@@ -119,12 +145,12 @@ impl Geometry {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn component(&self, metric: &Metric, id: u64, value: Code, euler: i64) -> Component {
         let (grid, Self { shape, centres, bounds: [left, top, right, bottom] }) =
             (metric.grid(), *self);
         let [mut col, row] =
-            centres.map(|sum| crate::grid::to_float(sum as i128) / (2 * shape.pixels) as f64);
+            centres.map(|sum| to_float(sum as i128) / to_float(2 * i128::from(shape.pixels)));
         // Patches that were moved a turn east, to be joined across the antimeridian, come back.
         let turn = u64::from(grid.width());
         col -= if col >= turn as f64 { turn as f64 } else { 0.0 };

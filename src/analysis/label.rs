@@ -9,7 +9,7 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use super::patches::{Fate, Patches, sweep_patches};
-use super::pieces::Pieces;
+use super::pieces::{Pieces, Stretch};
 use super::spill::Spill;
 use super::sweep::{Field, Mixed, Sweep};
 use super::{Component, Connectivity};
@@ -17,7 +17,7 @@ use crate::cell::{Cell, key};
 use crate::control::lock;
 use crate::error::Result;
 use crate::tree::kernel::accelerated;
-use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Source, Span};
+use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Joins, NODATA, Source, Span};
 
 /// Marks a spilled word as the serial of an earlier piece, not an id.
 const JOINED: u64 = 1 << 63;
@@ -171,25 +171,23 @@ impl Cursor for LabelCursor<'_> {
         let whole = Cell::at(key, BRICK_LEVEL).window();
         let area = whole.intersect(self.labels.field.window).unwrap_or(whole);
         self.inner.expand(brick)?;
-        let mut indices = [0; 4096];
+        let (mut indices, mut joins) = ([0; 4096], Joins::default());
         accelerated(
             #[inline(always)]
             || {
-                let mixed = Mixed::new(brick, area, area.relative_to(whole));
-                self.pieces.label(&mixed, self.labels.connectivity);
-                for (piece, col, row) in self.pieces.runs() {
-                    indices[64 * row + col..][..mixed.run_length(col, row)].fill(piece as u16 + 1);
-                }
+                let mixed = Mixed::new(brick, area, area.relative_to(whole), &mut joins);
+                self.pieces.prepare(&mixed, self.labels.connectivity);
+                self.pieces.label(|Stretch { label, col, row, len, .. }| {
+                    indices[64 * row + col as usize..][..len as usize].fill(label as u16 + 1);
+                });
             },
         );
-        // Two pieces of a brick may be one patch, so go through their numbers.
-        brick.set_indexed(0..=self.pieces.count() as Code, &indices);
+        // Many labels of a brick may be one patch, so go through their numbers.
+        let (pieces, ids) = (self.pieces.by_label(), &self.loaded.ids[first..]);
+        brick.set_indexed(0..=pieces.len() as Code, &indices);
         brick.remap(|number| {
-            Ok(if number == 0 {
-                NODATA
-            } else {
-                self.loaded.ids[first + number as usize - 1] as Code
-            })
+            let label = (number as usize).checked_sub(1);
+            Ok(label.map_or(NODATA, |label| ids[usize::from(pieces[label])] as Code))
         })
     }
 }

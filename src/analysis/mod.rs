@@ -3,6 +3,7 @@
 
 mod border;
 mod component;
+mod connectivity;
 mod label;
 mod moments;
 mod patches;
@@ -16,8 +17,9 @@ mod sweep;
 mod transfer;
 
 pub use component::Component;
+pub use connectivity::Connectivity;
 pub use label::Labels;
-pub use patches::{Connectivity, list_components};
+pub use patches::list_components;
 pub use sieve::sieve;
 #[cfg(feature = "codes")]
 pub use spill::Spill;

@@ -5,6 +5,7 @@
 
 use std::mem;
 
+use super::Connectivity;
 use super::border::{Run, Tag, VOID};
 use super::component::{Component, Detail, Geometry, measure_pieces};
 use super::pieces::Pieces;
@@ -17,17 +18,6 @@ use crate::tree::{Code, NODATA, Palette, bits};
 
 /// Tags are not collected while there are fewer than this.
 const FEW: usize = 1 << 14;
-
-/// Which pixels count as touching.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Connectivity {
-    /// Those that share a side. Holes are then 8-connected.
-    #[default]
-    Four,
-    /// Those that share a side or a corner. Holes are then 4-connected.
-    Eight,
-}
 
 #[derive(Clone, Copy)]
 pub struct Open {
@@ -262,21 +252,26 @@ impl Visitor for Patches {
             details: Vec::new(),
         };
         let mut scratch = self.scratch.take().unwrap_or_else(new);
-        scratch.pieces.label(mixed, self.connectivity);
-        scratch.mark_sides(mixed);
+        let labels = scratch.pieces.prepare(mixed, self.connectivity);
         if self.listed.is_some() {
-            measure_pieces(metric, mixed, &scratch.pieces, &mut scratch.details);
+            scratch.details.clear();
+            scratch.details.resize(labels, Detail::default());
+            measure_pieces(metric, mixed, &mut scratch.pieces, &mut scratch.details);
+        } else {
+            scratch.pieces.label(drop);
         }
+        scratch.mark_sides(mixed);
         let Scratch { pieces, tags, holes, details } = &mut scratch;
         holes.clear();
         holes.resize(pieces.count(), 0);
         pieces.holes().for_each(|piece| holes[piece] += 1);
         let first = self.enter(mixed.area, pieces.count(), false);
         for (piece, tag) in tags.iter_mut().enumerate() {
-            let (code, euler) =
-                (mixed.brick.code(pieces.first_pixel(piece)), 1 - i64::from(holes[piece]));
+            let place = pieces.first_pixel(piece);
+            let (code, euler) = (mixed.brick.code(place), 1 - i64::from(holes[piece]));
             let patch = Open { parent: VOID, code, euler, serial: first + piece as u64 };
-            let geometry = || Geometry::of_piece(&details[piece], mixed.corner());
+            let geometry =
+                || Geometry::of_piece(&details[piece], place as u32 / 64, mixed.corner());
             if *tag == VOID {
                 self.close(metric, patch, geometry);
             } else {

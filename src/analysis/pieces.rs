@@ -1,44 +1,113 @@
 //! The connected pieces within one brick, by union–find over its runs.
 //!
-//! Which runs touch is read off whole rows at once, so no class is ever compared here.
+//! Which runs touch is read off whole rows at once, so no class is ever compared here. A run takes
+//! the *label* of the first run that it touches in the row above, or else a new one. Only its
+//! further contacts need a union of labels, and one that joins a label to itself closes a hole.
+
+use std::hint::select_unpredictable as select;
+
+use bytemuck::Zeroable;
 
 use super::Connectivity;
 use super::sweep::Mixed;
+use crate::tree::bits;
 use crate::tree::kernel::Rows;
-use crate::tree::{bits, ones};
 
+#[derive(Clone, Copy, Zeroable)]
 pub struct Pieces {
-    /// The first pixel of each run that is not nodata.
-    starts: Rows,
     valid: Rows,
-    /// The number of runs above each row.
+    /// The first pixel of each run that is not nodata, after an empty row above the brick.
+    starts: [u64; 65],
+    ends: Rows,
+    /// One pixel of each run: that of its first contact, or else its last.
+    firsts: Rows,
+    /// The pixels that touch to the north-west, or to the north-east, and not to the north.
+    north_west: Rows,
+    north_east: Rows,
+    /// The `firsts` of runs that touch nothing above.
+    tops: Rows,
+    /// The contacts that are not `firsts`.
+    further: Rows,
+    /// By row: the number of runs above it.
     above: [u16; 64],
-    runs: usize,
-    count: usize,
-    /// By run: `64 * row + col` of its first pixel.
+    /// By run, counted from 1, with room for a whole row past any.
+    labels: [u16; 4096 + 65],
+    /// By label: an earlier label of its piece while joining, and the piece afterwards.
+    links: [u16; 4096],
+    /// By label, and afterwards by piece: `64 * row + col` of its first pixel.
     places: [u16; 4096],
-    /// By run: an earlier run of its piece while labelling, and the piece afterwards.
-    labels: [u16; 4096],
-    /// By piece: `64 * row + col` of its first pixel.
-    firsts: [u16; 4096],
-    /// A run for each contact that closed a loop.
-    loops: Vec<u16>,
+    /// A label for each hole.
+    holes: [u16; 4096],
+    label_count: usize,
+    hole_count: usize,
+    count: usize,
+}
+
+/// A maximal stretch of one class within a row.
+#[derive(Clone, Copy)]
+pub struct Stretch {
+    pub label: usize,
+    pub col: u32,
+    pub row: usize,
+    pub len: u32,
+    /// A bit for each of its pixels.
+    pub cols: u64,
 }
 
 impl Pieces {
     pub fn new() -> Box<Self> {
-        let (rows, by_run) = ([0; 64], [0; 4096]);
-        Box::new(Self {
-            starts: rows,
-            valid: rows,
-            above: [0; 64],
-            runs: 0,
-            count: 0,
-            places: by_run,
-            labels: by_run,
-            firsts: by_run,
-            loops: Vec::new(),
-        })
+        bytemuck::zeroed_box()
+    }
+
+    /// Starts on a brick, and returns the number of labels that its runs will get.
+    #[inline(always)]
+    pub fn prepare(&mut self, mixed: &Mixed<'_>, connectivity: Connectivity) -> usize {
+        let (cols, Mixed { brick, part, joins, .. }) = (mixed.part.cols(), mixed);
+        self.valid = brick.valid_rows(*part);
+        for row in 0..64 {
+            self.starts[row + 1] = self.valid[row] & !joins.west[row];
+            self.ends[row] = self.valid[row] & !(joins.west[row] >> 1);
+        }
+        let (mut has_west, mut has_east) = (0, 0);
+        if connectivity == Connectivity::Eight {
+            (has_west, has_east) = (bits(cols.start + 1..cols.end), bits(cols.start..cols.end - 1));
+            brick.mark_repeats(65, &mut self.north_west);
+            brick.mark_repeats(63, &mut self.north_east);
+            (self.north_west[part.rows().start], self.north_east[part.rows().start]) = (0, 0);
+        }
+        let mut labels = 0;
+        for row in 0..64 {
+            let (valid, north) = (self.valid[row], joins.north[row]);
+            let (starts, ends) = (self.starts[row + 1], self.ends[row]);
+            let west = self.north_west[row] & starts & !north & has_west;
+            let east = self.north_east[row] & ends & !north & has_east;
+            let straight = north & valid & (starts | self.starts[row]);
+            // A carry from each start runs on to that run's first contact, which needs no search.
+            let passed = valid & !(west | straight | ends);
+            let firsts = starts.wrapping_add(passed) & !passed;
+            (self.firsts[row], self.north_west[row], self.north_east[row]) = (firsts, west, east);
+            self.tops[row] = firsts & !(west | straight | east);
+            self.further[row] = (straight | east) & (!firsts | west);
+            labels += u64::from(self.tops[row].count_ones());
+        }
+        self.label_count = (labels as usize).min(4096);
+        self.label_count
+    }
+
+    /// Finds the pieces of the brick that was prepared, and shows each run on the way.
+    #[inline(always)]
+    pub fn label(&mut self, each: impl FnMut(Stretch)) {
+        self.inherit_labels(each);
+        self.join_labels();
+        let mut count = 0;
+        for label in 0..self.label_count.min(4096) {
+            let earlier = self.links[label];
+            let is_root = usize::from(earlier) == label;
+            self.places[count % 4096] = self.places[label];
+            self.links[label] = select(is_root, count as u16, self.link(earlier));
+            count += usize::from(is_root);
+        }
+        self.count = count;
     }
 
     #[inline(always)]
@@ -46,107 +115,111 @@ impl Pieces {
         self.count
     }
 
+    /// The piece of each label. No piece is greater than its labels.
+    #[inline(always)]
+    pub fn by_label(&self) -> &[u16] {
+        &self.links[..self.label_count]
+    }
+
     /// `64 * row + col` of a piece's first pixel.
     #[inline(always)]
     pub fn first_pixel(&self, piece: usize) -> usize {
-        self.firsts[piece % 4096].into()
+        self.places[piece % 4096].into()
     }
 
     /// The piece of a pixel, unless that is nodata.
     #[inline(always)]
     pub fn at(&self, col: usize, row: usize) -> Option<usize> {
-        (self.valid[row % 64] >> col & 1 == 1).then(|| self.labels[self.run_at(col, row)].into())
-    }
-
-    /// The piece, column and row of every run.
-    #[inline(always)]
-    pub fn runs(&self) -> impl Iterator<Item = (usize, usize, usize)> {
-        let runs = self.labels[..self.runs].iter().zip(&self.places);
-        runs.map(|(&piece, &place)| {
-            (piece.into(), usize::from(place) % 64, usize::from(place) / 64 % 64)
-        })
+        let run = (self.starts[row % 64 + 1] << (63 - col)).count_ones() as usize;
+        let label = self.labels[usize::from(self.above[row % 64]) % 4096 + run];
+        (self.valid[row % 64] >> col & 1 == 1).then_some(self.link(label).into())
     }
 
     /// A piece for each hole.
     #[inline(always)]
     pub fn holes(&self) -> impl Iterator<Item = usize> {
-        self.loops.iter().map(|&run| self.labels[usize::from(run) % 4096].into())
+        self.holes[..self.hole_count].iter().map(|&label| self.link(label).into())
     }
 
     #[inline(always)]
-    pub fn label(&mut self, mixed: &Mixed<'_>, connectivity: Connectivity) {
-        let (cols, rows, joins) = (mixed.part.cols(), mixed.part.rows(), &mixed.joins);
-        self.valid = mixed.brick.valid_rows(mixed.part);
-        self.loops.clear();
-        let diagonals = (connectivity == Connectivity::Eight)
-            .then(|| (mixed.brick.repeats(65), mixed.brick.repeats(63)));
-        let mut runs = 0;
-        for row in rows.clone().map(|row| row % 64) {
-            let (valid, north) = (self.valid[row], joins.north[row]);
-            let (starts, ends) = (valid & !joins.west[row], valid & !(joins.west[row] >> 1));
-            (self.starts[row], self.above[row]) = (starts, runs as u16);
-            for col in ones(starts) {
-                (self.places[runs % 4096], self.labels[runs % 4096]) =
-                    ((64 * row + col) as u16, runs as u16);
-                runs += 1;
-            }
-            if row == rows.start {
-                continue;
-            }
-            let contacts = north & valid & (starts | self.starts[row - 1]);
-            // A carry from each start runs on to that run's first contact, which needs no search.
-            let passed = valid & !contacts & !ends;
-            let first = starts.wrapping_add(passed) & contacts;
-            for col in ones(first) {
-                self.labels[self.run_at(col, row)] = self.labels[self.run_at(col, row - 1)];
-            }
-            for col in ones(contacts ^ first) {
-                self.join(self.run_at(col, row), self.run_at(col, row - 1));
-            }
-            if let Some((north_west, north_east)) = &diagonals {
-                for col in ones(north_west[row] & starts & !north & bits(cols.start + 1..cols.end))
-                {
-                    self.join(self.run_at(col, row), self.run_at(col - 1, row - 1));
-                }
-                for col in ones(north_east[row] & ends & !north & bits(cols.start..cols.end - 1)) {
-                    self.join(self.run_at(col, row), self.run_at(col + 1, row - 1));
-                }
+    fn inherit_labels(&mut self, mut each: impl FnMut(Stretch)) {
+        let (mut runs, mut count, mut runs_before) = (0, 0, 0);
+        for row in 0..64 {
+            let (mut starts, mut ends, mut firsts) =
+                (self.starts[row + 1], self.ends[row], self.firsts[row]);
+            let (west, tops) = (self.north_west[row], self.tops[row]);
+            let (east, starts_above) = (self.north_east[row] & !west, self.starts[row]);
+            let above = std::mem::replace(&mut runs_before, runs) % 4096;
+            self.above[row] = runs as u16;
+            while starts != 0 {
+                let col = starts.trailing_zeros();
+                let (start, end, first) =
+                    (take_lowest(&mut starts), take_lowest(&mut ends), take_lowest(&mut firsts));
+                // The bit after the pixel that is touched: `first` times 1, 2 or 4.
+                let after = first.wrapping_add(first & !west).wrapping_add((first & east) << 1);
+                let touched = (starts_above & after.wrapping_sub(1)).count_ones() as usize;
+                let is_top = first & tops != 0;
+                let label = select(is_top, count, self.labels[above + touched].into());
+                self.labels[runs % 4096 + 1] = label as u16;
+                self.places[count % 4096] = 64 * row as u16 + col as u16;
+                (runs, count) = (runs + 1, count + usize::from(is_top));
+                let cols = (end << 1).wrapping_sub(start);
+                each(Stretch { label, col, row, len: cols.count_ones(), cols });
             }
         }
-        let mut count = 0;
-        for run in 0..runs.min(4096) {
-            let parent = usize::from(self.labels[run]) % 4096;
-            self.firsts[count % 4096] = self.places[run];
-            self.labels[run] =
-                std::hint::select_unpredictable(parent == run, count as u16, self.labels[parent]);
-            count += usize::from(parent == run);
+    }
+
+    #[inline(always)]
+    fn join_labels(&mut self) {
+        let links = self.links[..self.label_count].iter_mut();
+        links.enumerate().for_each(|(label, link)| *link = label as u16);
+        let mut holes = 0;
+        for row in 1..64 {
+            let mut contacts = self.further[row];
+            while contacts != 0 {
+                let contact = take_lowest(&mut contacts);
+                let label_before = |row: usize, after: u64| {
+                    let run = (self.starts[row + 1] & after.wrapping_sub(1)).count_ones() as usize;
+                    self.labels[usize::from(self.above[row]) % 4096 + run]
+                };
+                let a = label_before(row, contact << 1);
+                let b = label_before(
+                    row - 1,
+                    (contact.wrapping_add(contact & self.north_east[row])) << 1,
+                );
+                let (root_a, root_b) = (self.root(a), self.root(b));
+                let root = root_a.min(root_b);
+                for label in [root_a.max(root_b), a, b] {
+                    self.links[usize::from(label) % 4096] = root;
+                }
+                self.holes[holes % 4096] = root;
+                holes += usize::from(root_a == root_b);
+            }
         }
-        (self.runs, self.count) = (runs, count);
+        self.hole_count = holes;
     }
 
     #[inline(always)]
-    fn run_at(&self, col: usize, row: usize) -> usize {
-        let started = (self.starts[row % 64] << (63 - col)).count_ones() as usize;
-        (usize::from(self.above[row % 64]) + started).wrapping_sub(1) % 4096
-    }
-
-    #[inline(always)]
-    fn join(&mut self, a: usize, b: usize) {
-        let root = |mut run: usize| loop {
+    fn root(&self, mut label: u16) -> u16 {
+        loop {
             // Two steps at a time: most paths are no longer, and then the branch is predictable.
-            let next = self.labels[usize::from(self.labels[run]) % 4096];
-            run = usize::from(next) % 4096;
-            if self.labels[run] == next {
-                return next;
+            label = self.link(self.link(label));
+            if self.link(label) == label {
+                return label;
             }
-        };
-        let (root_a, root_b) = (root(a), root(b));
-        let root = root_a.min(root_b);
-        for run in [root_a.max(root_b).into(), a, b] {
-            self.labels[run % 4096] = root;
-        }
-        if root_a == root_b {
-            self.loops.push(root);
         }
     }
+
+    #[inline(always)]
+    fn link(&self, label: u16) -> u16 {
+        self.links[usize::from(label) % 4096]
+    }
+}
+
+/// Clears a word's lowest set bit, and returns that bit.
+#[inline(always)]
+fn take_lowest(word: &mut u64) -> u64 {
+    let lowest = *word & word.wrapping_neg();
+    *word ^= lowest;
+    lowest
 }

@@ -5,7 +5,7 @@
 
 use super::sweep::Touch;
 use crate::cell::Window;
-use crate::grid::{Metric, Parallel};
+use crate::grid::{Metric, Weights};
 
 /// A sum of pixel sides.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -27,10 +27,9 @@ pub struct Shape {
 /// A shape within one brick, small enough for plain words.
 #[derive(Clone, Copy, Default)]
 pub struct Tally {
-    pixels: u32,
-    runs: u32,
-    /// Pixels with another of the set just north.
-    covered: u32,
+    /// Sixteen bits each, so that one addition does for all: the pixels, the runs, and the pixels
+    /// with another of the set just north.
+    counts: u64,
     area: i64,
     length: i64,
 }
@@ -67,6 +66,7 @@ impl Outline {
         (self.level + self.upright) as u64
     }
 
+    #[inline]
     pub fn metres(self, metric: &Metric) -> f64 {
         metric.metres(self.level as u64, self.upright as u64, self.length)
     }
@@ -94,36 +94,51 @@ impl Shape {
         self.outline.add(other.outline, 1);
     }
 
+    #[inline]
     pub fn square_metres(self, metric: &Metric) -> f64 {
         metric.square_metres(self.pixels, self.area)
     }
 }
 
 impl Tally {
-    /// Adds the pixels of one row. `lines` are the parallels from its top on, on an ellipsoid.
     #[inline(always)]
-    pub fn add_row(&mut self, pixels: u32, runs: u32, covered: u32, lines: Option<&[Parallel]>) {
-        self.pixels += pixels;
-        self.runs += runs;
-        self.covered += covered;
-        if let Some([top, bottom, ..]) = lines {
-            let (pixels, height) =
-                (i64::from(pixels), (bottom.distance as i64).wrapping_sub(top.distance as i64));
-            self.area += pixels * (bottom.area - top.area);
-            self.length += (pixels - 2 * i64::from(covered)) * top.width
-                + pixels * bottom.width
-                + 2 * i64::from(runs) * height;
+    pub fn counts(pixels: u64, runs: u64, covered: u64) -> u64 {
+        pixels + (runs << 16) + (covered << 32)
+    }
+
+    /// A shape on a plane, from the sum of its rows' [`Self::counts`].
+    #[inline(always)]
+    pub fn flat(counts: u64) -> Self {
+        Self { counts, area: 0, length: 0 }
+    }
+
+    /// Adds the pixels of one row, which has `weights` on an ellipsoid.
+    #[inline(always)]
+    pub fn add_row(&mut self, pixels: u64, runs: u64, covered: u64, weights: Option<&Weights>) {
+        self.counts += Self::counts(pixels, runs, covered);
+        if let Some(weights) = weights {
+            let [pixels, runs, covered] = [pixels as i64, runs as i64, covered as i64];
+            self.area += pixels * weights.area;
+            self.length += pixels * weights.level_sides - covered * weights.shared_top
+                + runs * weights.upright_sides;
         }
     }
 
     #[inline(always)]
+    pub fn add(&mut self, other: Self) {
+        self.counts += other.counts;
+        self.area += other.area;
+        self.length += other.length;
+    }
+
+    #[inline(always)]
     pub fn shape(self) -> Shape {
-        let (level, upright) =
-            (2 * i64::from(self.pixels - self.covered), 2 * i64::from(self.runs));
-        Shape {
-            pixels: self.pixels.into(),
-            area: self.area.into(),
-            outline: Outline { level, upright, length: self.length.into() },
-        }
+        let [pixels, runs, covered] = [0, 16, 32].map(|at| i64::from((self.counts >> at) as u16));
+        let outline = Outline {
+            level: 2 * (pixels - covered),
+            upright: 2 * runs,
+            length: self.length.into(),
+        };
+        Shape { pixels: pixels as u64, area: self.area.into(), outline }
     }
 }

@@ -137,11 +137,11 @@ impl Visitor for Neighbors {
             (65, left + 1..right, 1),
             (63, left..right - 1, 1),
         ];
-        let mut pairs = Palette::default();
+        let (mut pairs, mut repeats) = (Palette::default(), [0; 64]);
         for (back, cols, up) in
             ways.into_iter().take(if self.connectivity == Connectivity::Eight { 4 } else { 2 })
         {
-            let repeats = brick.repeats(back);
+            brick.mark_repeats(back, &mut repeats);
             for (row, repeats) in repeats.iter().enumerate().take(rows.end).skip(rows.start + up) {
                 for at in ones(!repeats & bits(cols.clone())).map(|col| 64 * row + col) {
                     let (a, b) = (brick.index(at), brick.index(at - back));

@@ -70,7 +70,7 @@ impl Survey {
 
     #[inline(always)]
     fn add_shapes(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
-        let (brick, joins) = (mixed.brick, &mixed.joins);
+        let (brick, joins) = (mixed.brick, mixed.joins);
         let band = metric.band(mixed.corner().1);
         let band = band.as_deref();
         let has_nodata = self.numbers.contains(&0);
@@ -101,8 +101,8 @@ impl Survey {
             mixed,
             #[inline(always)]
             |index, col, row, len| {
-                let covered = (joins.north[row] & bits(col..col + len)).count_ones();
-                tallies[index].add_row(len as u32, 1, covered, band.map(|band| &band[row..]));
+                let covered = (joins.north[row] & bits(col..col + len)).count_ones().into();
+                tallies[index].add_row(len as u64, 1, covered, band.map(|band| &band.weights[row]));
             },
         );
         classes.for_each(|(index, &number)| self.shapes[number].add(tallies[index].shape()));
@@ -160,25 +160,18 @@ fn tally(part: Window, mut pixels: Rows, west: &Rows, north: &Rows, band: Option
     if part != WHOLE {
         clip(&mut pixels, part.cols(), part.rows());
     }
-    let mut tally = Tally::default();
-    let counts = |row: usize| {
-        [pixels[row], pixels[row] & !west[row], pixels[row] & north[row]].map(u64::count_ones)
+    let rows = pixels.iter().zip(west).zip(north);
+    let count = |word: u64| u64::from(word.count_ones());
+    let rows =
+        rows.map(|((&own, west), north)| [count(own), count(own & !west), count(own & north)]);
+    let Some(band) = band else {
+        // Without weights, the loop runs on vectors.
+        let counts = rows.map(|[pixels, runs, covered]| Tally::counts(pixels, runs, covered));
+        return Tally::flat(counts.sum()).shape();
     };
-    if let Some(band) = band {
-        for row in 0..64 {
-            let [pixels, runs, covered] = counts(row);
-            tally.add_row(pixels, runs, covered, Some(&band[row..]));
-        }
-    } else {
-        // Without weights the three sums share a word, and the loop runs on vectors.
-        let count = |word: u64| u64::from(word.count_ones());
-        let rows = pixels.iter().zip(west).zip(north);
-        let sums: u64 = rows
-            .map(|((&own, west), north)| {
-                count(own) + (count(own & !west) << 16) + (count(own & north) << 32)
-            })
-            .sum();
-        tally.add_row(sums as u16 as u32, (sums >> 16) as u16 as u32, (sums >> 32) as u32, None);
+    let mut tally = Tally::default();
+    for ([pixels, runs, covered], weights) in rows.zip(&band.weights) {
+        tally.add_row(pixels, runs, covered, Some(weights));
     }
     tally.shape()
 }
@@ -188,7 +181,12 @@ fn tally(part: Window, mut pixels: Rows, west: &Rows, north: &Rows, band: Option
 fn for_each_run(mixed: &Mixed<'_>, mut each: impl FnMut(usize, usize, usize, usize)) {
     for row in mixed.part.rows() {
         for col in ones(!mixed.joins.west[row] & bits(mixed.part.cols())) {
-            each(mixed.brick.index(64 * row + col), col, row, mixed.run_length(col, row));
+            each(
+                mixed.brick.index(64 * row + col),
+                col,
+                row,
+                (mixed.joins.west[row] >> col >> 1).trailing_ones() as usize + 1,
+            );
         }
     }
 }

@@ -31,25 +31,20 @@ pub struct Mixed<'a> {
     pub brick: &'a Brick,
     pub area: Window,
     pub part: Window,
-    pub joins: Joins,
+    pub joins: &'a Joins,
 }
 
 impl<'a> Mixed<'a> {
     #[inline(always)]
-    pub fn new(brick: &'a Brick, area: Window, part: Window) -> Self {
-        Self { brick, area, part, joins: brick.joins(part) }
+    pub fn new(brick: &'a Brick, area: Window, part: Window, joins: &'a mut Joins) -> Self {
+        brick.mark_joins(part, joins);
+        Self { brick, area, part, joins }
     }
 
     /// The column and row of the brick's top-left pixel.
     #[inline(always)]
     pub fn corner(&self) -> (u32, u32) {
         (self.area.col - self.part.col, self.area.row - self.part.row)
-    }
-
-    /// The length of the run that starts at a pixel.
-    #[inline(always)]
-    pub fn run_length(&self, col: usize, row: usize) -> usize {
-        (self.joins.west[row % 64] >> col >> 1).trailing_ones() as usize + 1
     }
 }
 
@@ -221,6 +216,7 @@ impl<V: Visitor> Sweep<V> {
     pub fn over(field: &Field<'_>, keys: Range<u64>, visitor: V) -> Result<Self> {
         let mut sweep = Self::new(visitor, FOREIGN);
         let (mut contact, mut far_sides) = (Contact::default(), [Vec::new(), Vec::new()]);
+        let mut joins = Joins::default();
         for_each_block(
             &mut *field.source.cursor(Access::Stream),
             field.window,
@@ -248,7 +244,7 @@ impl<V: Visitor> Sweep<V> {
                     Block::Mixed(brick, part) => accelerated(
                         #[inline(always)]
                         || {
-                            let mixed = Mixed::new(brick, area, part);
+                            let mixed = Mixed::new(brick, area, part, &mut joins);
                             sweep.visitor.mixed(field.metric, &mixed);
                             trace_sides(&mixed, &mut sweep.visitor, sides);
                         },

@@ -18,11 +18,12 @@ use crate::tree::Summary;
 /// ```
 /// # let dir = tempfile::tempdir()?;
 /// # let mut writer = quadrel::Writer::open(dir.path())?;
-/// use quadrel::{Grid, LayerSpec, SampleType, Window};
+/// use quadrel::{Breaks, Grid, LayerSpec, SampleType, Window};
 ///
 /// let mut tx = writer.begin();
-/// let mut import = tx.import(LayerSpec::new(Grid::new(4, 1)?, SampleType::U8))?.breaks("0.5".parse()?);
-/// import.write(Window::new(2, 0, 2, 1), &[0.9f32, f32::NAN], None)?;
+/// let spec = LayerSpec::new(Grid::new(4, 1)?, SampleType::U8);
+/// let mut import = tx.import(spec)?.nodata(-9.0).breaks(Breaks::new([0.5])?);
+/// import.write(Window::new(2, 0, 2, 1), &[0.9f32, -9.0], None)?;
 /// import.write(Window::new(0, 0, 2, 1), &[0.1f32, 0.7], None)?;
 /// tx.insert("flooded", &import.finish()?)?;
 ///
@@ -51,7 +52,11 @@ impl Transaction<'_> {
 impl Import {
     /// Starts an import that keeps only one key range, for [`Layer::write_part`]. It spills inside
     /// the store, and takes no lock.
-    pub fn for_part(store: impl AsRef<Path>, spec: LayerSpec, range: &KeyRange) -> Result<Self> {
+    pub(crate) fn for_part(
+        store: impl AsRef<Path>,
+        spec: LayerSpec,
+        range: &KeyRange,
+    ) -> Result<Self> {
         Self::start(&Snapshot::open(Layout::new(store.as_ref()))?.layout, spec, range.keys())
     }
 
@@ -75,13 +80,14 @@ impl Import {
 
     /// The sample that stands for nodata in the arrays, besides NaN. The default is the spec's.
     #[must_use]
-    pub fn nodata(self, nodata: f64) -> Self {
-        Self { nodata: Some(nodata), ..self }
+    pub fn nodata(self, nodata: impl Into<Option<f64>>) -> Self {
+        Self { nodata: nodata.into().or(self.nodata), ..self }
     }
 
     /// Turns the samples into classes. Without breaks, each must be a whole number.
     #[must_use]
-    pub fn breaks(mut self, breaks: Breaks) -> Self {
+    pub fn breaks(mut self, breaks: impl Into<Option<Breaks>>) -> Self {
+        let Some(breaks) = breaks.into() else { return self };
         self.info = RasterInfo::new(self.info.grid, breaks.sample_type());
         Self { breaks: Some(breaks), ..self }
     }

@@ -46,7 +46,7 @@ impl ComponentOptions {
 }
 
 /// The pixels that have class `a` in one layer and class `b` in another. See [`Layer::crosstab`].
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct Overlap {
     /// The class in the first layer.

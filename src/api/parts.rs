@@ -42,17 +42,6 @@ impl KeyRange {
     pub fn keys(&self) -> Range<u64> {
         self.0.clone()
     }
-
-    /// The pixels of a grid that the range holds, as windows of at most 2048 a side.
-    pub fn windows(&self, grid: &Grid) -> impl Iterator<Item = Window> + use<> {
-        let (extent, Range { mut start, end }) = (grid.extent(), self.keys());
-        std::iter::from_fn(move || {
-            let key = Some(extent.next_key(start, BRICK_LEVEL)).filter(|&key| key < end)?;
-            let cell = Cell::largest_from(key, end.min(key + key::span(11)));
-            start = cell.end();
-            cell.window().intersect(extent)
-        })
-    }
 }
 
 /// `count` ranges that cover all keys, where `cut(n)` starts the nth.

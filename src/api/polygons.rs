@@ -33,7 +33,7 @@ use crate::tree::{Code, NODATA, SampleType, Source, Summary};
 /// features.push(Attribute::Text("east".into()), &[square(4.0)])?;
 /// let mut writer = Writer::open(&path)?;
 /// let mut tx = writer.begin();
-/// tx.load_polygons("districts", &features, None)?;
+/// tx.load_polygons("districts", &features)?;
 /// tx.commit()?;
 ///
 /// let (districts, cover) = (writer.store().polygons("districts")?, writer.store().layer("cover")?);
@@ -54,7 +54,7 @@ pub struct PolygonLayer {
 }
 
 /// The pixels of one class in one zone. See [`Layer::zonal`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize)]
 #[non_exhaustive]
 pub struct ZoneStats {
     /// The value that the zone's features have.
@@ -68,22 +68,11 @@ pub struct ZoneStats {
 }
 
 impl Transaction<'_> {
-    /// Stores features as a new polygon layer. A leaf splits when it has more than `leaf_edges`
-    /// edges: 2 gives the paper's tree, and the default is both smaller and quicker.
-    pub fn load_polygons(
-        &mut self,
-        name: &str,
-        features: &Features,
-        leaf_edges: Option<u32>,
-    ) -> Result<()> {
+    /// Stores features as a new polygon layer. [`PolygonLayer`] has an example.
+    pub fn load_polygons(&mut self, name: &str, features: &Features) -> Result<()> {
         self.draft.check_free(name)?;
         let mut sink = self.writer.owner.sink();
-        polygon::write_tree(
-            features,
-            leaf_edges.unwrap_or(polygon::DEFAULT_LEAF_EDGES),
-            self.control(),
-            &mut sink,
-        )?;
+        polygon::write_tree(features, self.control(), &mut sink)?;
         self.draft.insert(&self.writer.owner, name, Written::default(), sink)
     }
 }

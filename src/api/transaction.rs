@@ -98,11 +98,21 @@ impl<'w> Transaction<'w> {
         window: Window,
         pixels: &[T],
     ) -> Result<()> {
-        self.write_window_masked(name, window, pixels, None)
+        self.write_array(name, window, pixels, None)
     }
 
-    /// Like [`Self::write_window`]. Where `valid` is given, false is nodata too.
+    /// Like [`Self::write_window`]. Where `valid` is false, a pixel is nodata too.
     pub fn write_window_masked<T: Sample>(
+        &mut self,
+        name: &str,
+        window: Window,
+        pixels: &[T],
+        valid: &[bool],
+    ) -> Result<()> {
+        self.write_array(name, window, pixels, Some(valid))
+    }
+
+    fn write_array<T: Sample>(
         &mut self,
         name: &str,
         window: Window,

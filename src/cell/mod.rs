@@ -66,8 +66,13 @@ impl Cell {
     /// The cell of `level` that holds the pixel at `key`.
     #[inline(always)]
     pub(crate) const fn at(key: u64, level: u8) -> Self {
-        let span = key::span(level);
-        Self((key & !(span - 1)) << 1 | span)
+        Self::starting(key & !(key::span(level) - 1), level)
+    }
+
+    /// The cell of `level` at `key`, where one starts.
+    #[inline(always)]
+    pub(crate) const fn starting(key: u64, level: u8) -> Self {
+        Self((key << 1) + key::span(level))
     }
 
     /// The largest cell that starts at `key` and ends by `end`.

@@ -13,7 +13,7 @@ use crate::error::{Error, Result, error};
 /// assert_eq!(window.pixels(), 256 * 128);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize)]
 pub struct Window {
     pub(crate) col: u32,
     pub(crate) row: u32,

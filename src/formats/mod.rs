@@ -1,4 +1,4 @@
-//! File formats, each family behind a Cargo feature. Nothing here knows the store's insides.
+//! File formats, each family behind a Cargo feature. Nothing here knows of pages or commits.
 
 #[cfg(feature = "codes")]
 pub mod codes;

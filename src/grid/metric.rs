@@ -8,7 +8,7 @@ use std::{borrow::Cow, sync::OnceLock};
 use super::{Ellipsoid, Grid};
 
 const BAND_ROWS: usize = 64;
-/// Bands past this many are computed on each use, which bounds the cache at 17 MiB.
+/// Bands past this many are computed on each use, which bounds the cache at 32 MiB.
 const CACHED_BANDS: usize = 8192;
 /// Fixed-point units in the longest pixel side: a brick's sum of them fits 64 bits.
 const SIDE_UNITS: f64 = (1u64 << 48) as f64;
@@ -26,8 +26,24 @@ pub struct Parallel {
     pub distance: i128,
 }
 
-/// The lines above and below each of 64 rows.
-pub type Band = [Parallel; BAND_ROWS + 1];
+/// What a row's pixels add to the area and the outline of a set.
+#[derive(Clone, Copy)]
+pub struct Weights {
+    pub area: i64,
+    /// The top and the bottom of a pixel.
+    pub level_sides: i64,
+    /// Twice its top, which goes if the pixel above is in the set too.
+    pub shared_top: i64,
+    /// The two ends of a run.
+    pub upright_sides: i64,
+}
+
+/// The rows of a brick.
+#[derive(Clone)]
+pub struct Band {
+    tops: [Parallel; BAND_ROWS],
+    pub weights: [Weights; BAND_ROWS],
+}
 
 pub struct Metric {
     grid: Grid,
@@ -67,10 +83,10 @@ impl Metric {
         &self.grid
     }
 
-    /// The lines around the 64 rows from `row`, a multiple of 64. `None` on a plane.
+    /// The 64 rows from `row`, a multiple of 64. `None` on a plane.
     pub fn band(&self, row: u32) -> Option<Cow<'_, Band>> {
         let curved = self.curved.as_ref()?;
-        let compute = || std::array::from_fn(|line| self.compute(curved, row + line as u32));
+        let compute = || self.compute_band(curved, row);
         Some(match curved.bands.get(row as usize / BAND_ROWS) {
             Some(cached) => Cow::Borrowed(&**cached.get_or_init(|| Box::new(compute()))),
             None => Cow::Owned(compute()),
@@ -82,24 +98,41 @@ impl Metric {
     pub fn parallel(&self, row: u32) -> Parallel {
         let Some(curved) = &self.curved else { return Parallel::default() };
         match curved.bands.get(row as usize / BAND_ROWS).and_then(OnceLock::get) {
-            Some(band) => band[row as usize % BAND_ROWS],
+            Some(band) => band.tops[row as usize % BAND_ROWS],
             None => self.compute(curved, row),
         }
     }
 
+    #[inline]
     pub fn square_metres(&self, pixels: u64, units: i128) -> f64 {
         match &self.curved {
             Some(curved) => to_float(units) * curved.square_metres_per_unit,
-            None => pixels as f64 * self.flat.0 * self.flat.1,
+            None => to_float(pixels.into()) * self.flat.0 * self.flat.1,
         }
     }
 
     /// The length of so many level and upright pixel sides, which sum to `units`.
+    #[inline]
     pub fn metres(&self, level: u64, upright: u64, units: i128) -> f64 {
         match &self.curved {
             Some(curved) => to_float(units) * curved.metres_per_unit,
-            None => level as f64 * self.flat.0 + upright as f64 * self.flat.1,
+            None => to_float(level.into()) * self.flat.0 + to_float(upright.into()) * self.flat.1,
         }
+    }
+
+    fn compute_band(&self, curved: &Curved, first: u32) -> Band {
+        let lines: [_; BAND_ROWS + 1] =
+            std::array::from_fn(|line| self.compute(curved, first + line as u32));
+        let weights = std::array::from_fn(|row| {
+            let (top, bottom) = (lines[row], lines[row + 1]);
+            Weights {
+                area: bottom.area - top.area,
+                level_sides: top.width + bottom.width,
+                shared_top: 2 * top.width,
+                upright_sides: 2 * (bottom.distance - top.distance) as i64,
+            }
+        });
+        Band { tops: std::array::from_fn(|row| lines[row]), weights }
     }
 
     fn compute(&self, curved: &Curved, row: u32) -> Parallel {
@@ -120,8 +153,13 @@ impl Metric {
 
 #[inline]
 pub fn to_float(units: i128) -> f64 {
-    // The 64-bit conversion is one instruction, and rounds the same way.
-    i64::try_from(units).map_or_else(|_| units as f64, |small| small as f64)
+    // Inlined, this slow conversion would be made for every number, and then not be used.
+    #[cold]
+    #[inline(never)]
+    fn wide(units: i128) -> f64 {
+        units as f64
+    }
+    i64::try_from(units).map_or_else(|_| wide(units), |small| small as f64)
 }
 
 /// The distance from the equator, by Helmert's series in the third flattening.

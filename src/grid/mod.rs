@@ -7,7 +7,7 @@ use std::fmt;
 
 pub use crs::Crs;
 pub(crate) use crs::{Definition, Ellipsoid, Surface};
-pub(crate) use metric::{Band, Metric, Parallel, to_float};
+pub(crate) use metric::{Band, Metric, Weights, to_float};
 
 use crate::cell::{Cell, MAX_SIDE, Side, Window};
 use crate::error::{Result, ensure, error};

@@ -15,7 +15,7 @@ use crate::page::wire::Put;
 use crate::store::{INFO_KEY, Sink};
 
 /// The capacity of a leaf unless another is asked for. docs/benchmarks.md has the measurements.
-pub const DEFAULT_LEAF_EDGES: u32 = 16;
+const DEFAULT_LEAF_EDGES: u32 = 16;
 const MAX_LEAF_EDGES: u32 = 1024;
 /// An edge makes a cell split only if it is at most this many cells long, divided by the capacity.
 /// The paper's rule alone never ends where three edges cross or a vertex lies on an edge, and it
@@ -35,12 +35,8 @@ struct Builder<'a> {
 }
 
 /// Writes all records of a polygon layer.
-pub fn write_tree(
-    features: &Features,
-    leaf_edges: u32,
-    control: &Control,
-    sink: &mut Sink,
-) -> Result<()> {
+pub fn write_tree(features: &Features, control: &Control, sink: &mut Sink) -> Result<()> {
+    let leaf_edges = features.leaf_edges.unwrap_or(DEFAULT_LEAF_EDGES);
     ensure!(
         (1..=MAX_LEAF_EDGES).contains(&leaf_edges),
         InvalidArgument,

@@ -67,6 +67,7 @@ pub struct Feature {
 pub struct Features {
     pub(crate) crs: Option<Crs>,
     pub(crate) field: Option<String>,
+    pub(crate) leaf_edges: Option<u32>,
     /// Closed rings, one after another.
     pub(crate) vertices: Vec<Point>,
     /// Where each ring ends among the vertices, each polygon among the rings, and each feature
@@ -86,6 +87,18 @@ impl Features {
     /// No features yet. With a `field`, each has a value of that name; without, its index.
     pub fn new(crs: Option<Crs>, field: Option<&str>) -> Self {
         Self { crs, field: field.map(Into::into), ..Self::default() }
+    }
+
+    /// Sets how many edges a leaf of the stored tree holds, from 1 to 1024. With 2 it is the tree
+    /// of Lee and Woo; the default, 16, is both smaller and quicker.
+    #[must_use]
+    pub fn leaf_edges(self, leaf_edges: impl Into<Option<u32>>) -> Self {
+        Self { leaf_edges: leaf_edges.into(), ..self }
+    }
+
+    /// The coordinate reference system, if one is known.
+    pub fn crs(&self) -> Option<&Crs> {
+        self.crs.as_ref()
     }
 
     /// Adds a feature. Each polygon is its outer ring and then its holes, in either direction. An

@@ -13,7 +13,7 @@ mod record;
 mod region;
 mod stored;
 
-pub use build::{DEFAULT_LEAF_EDGES, write_tree};
+pub use build::write_tree;
 pub use features::{Attribute, Feature, Features};
 pub use geometry::{Point, Rect};
 pub use measure::{FeatureStats, measure};

@@ -1,12 +1,13 @@
 //! The colour of a block, after Davis and Wang: a binary search, then the records under it.
 
 use std::fmt;
+use std::hint::select_unpredictable as select;
 
 use super::Lookup;
 use crate::cell::{Cell, Window};
 use crate::error::Result;
 use crate::tree::coded::{Coded, FAILS};
-use crate::tree::{Access, BRICK_LEVEL, Brick, ClassSet, Source, Span};
+use crate::tree::{Access, BRICK_LEVEL, Brick, ClassSet, NODATA, Source, Span};
 
 /// How much of a block belongs to a set of classes. See [`Mask::color`](crate::Mask::color).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -53,7 +54,15 @@ pub fn color_of(
             lookup.with_record(
                 block.col,
                 block.row,
-                |code| color(FAILS << u8::from(classes.contains(code))),
+                |code| {
+                    color(
+                        FAILS
+                            << u8::from(
+                                (code != NODATA)
+                                    & classes.contains(select(code == NODATA, 0, code)),
+                            ),
+                    )
+                },
                 #[inline(always)]
                 |coded| {
                     coded

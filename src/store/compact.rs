@@ -49,7 +49,7 @@ impl Draft {
             let Ok(pages) = self.state.pages(name) else { continue };
             let tables = (0..entry.tables.len()).map(|table| {
                 let moving = pages.listed(table)?.filter(|page| files.contains(&page.file));
-                moving.map(|page| Ok((page, pages.locate(page)?.1))).collect()
+                moving.map(|page| Ok((page, pages.locate(page, Access::Stream)?.1))).collect()
             });
             let Ok(moving) = tables.collect::<Result<Vec<Vec<_>>>>() else { continue };
             let mut splices = Vec::new();

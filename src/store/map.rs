@@ -6,13 +6,20 @@ use std::{fs::File, io, ops::Range, path::PathBuf};
 use memmap2::{Advice, Mmap, UncheckedAdvice};
 
 use crate::error::{AtPath, Result, ensure, error};
+use crate::tree::Access;
 
 /// A streaming reader gives memory back each time it has passed this many bytes.
 const RELEASE_STEP: usize = 4 << 20;
 
+/// A file up to this size is best read whole at its first fault.
+const SMALL_BYTES: u64 = 32 << 20;
+
 pub struct Mapped {
     pub path: PathBuf,
     map: Mmap,
+    /// A large file again, for queries: a fault here reads one block of the disk, and one in `map`
+    /// reads megabytes around it.
+    scattered: Option<Mmap>,
 }
 
 impl Mapped {
@@ -33,13 +40,22 @@ impl Mapped {
             path.display()
         );
         // SAFETY: a page file is complete before it is mapped, and is then only ever unlinked.
-        let map = unsafe { Mmap::map(&file) }.at(&path)?;
-        Ok(Self { path, map })
+        let map = || unsafe { Mmap::map(&file) }.at(&path);
+        let (map, scattered) = (map()?, (len > SMALL_BYTES).then(map).transpose()?);
+        // Failure only leaves the usual read-ahead.
+        let _ = scattered.as_ref().map(|map| map.advise(Advice::Random));
+        Ok(Self { path, map, scattered })
     }
 
     #[inline(always)]
     pub fn bytes(&self) -> &[u8] {
         &self.map
+    }
+
+    /// The same bytes, to be read in a certain way.
+    #[inline(always)]
+    pub fn bytes_for(&self, access: Access) -> &[u8] {
+        self.scattered.as_ref().filter(|_| access == Access::Query).unwrap_or(&self.map)
     }
 
     /// Starts reading just these bytes from the disk. Failure leaves them to a page fault.
@@ -53,15 +69,13 @@ impl Mapped {
         if page.start / RELEASE_STEP != page.end / RELEASE_STEP || is_last {
             // Twice the step, since other threads may have been a little behind last time.
             let start = page.start.saturating_sub(2 * RELEASE_STEP);
-            // SAFETY: the mapping is shared and read-only, so the same bytes fault back in.
-            // Failure only leaves the memory resident.
-            let _ = unsafe {
-                self.map.unchecked_advise_range(
-                    UncheckedAdvice::DontNeed,
-                    start,
-                    page.start - start,
-                )
-            };
+            for map in self.scattered.iter().chain([&self.map]) {
+                // SAFETY: the mapping is shared and read-only, so the same bytes fault back in.
+                // Failure only leaves the memory resident.
+                let _ = unsafe {
+                    map.unchecked_advise_range(UncheckedAdvice::DontNeed, start, page.start - start)
+                };
+            }
         }
     }
 }

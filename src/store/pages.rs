@@ -70,12 +70,12 @@ impl Pages {
         let slot = list.search(key);
         let at = PageRef::from_bytes(list.key(slot), list.record_onwards(slot));
         let end = list.next_key(slot, self.entry.table_end(table));
-        let (file_slot, bytes) = self.locate(at)?;
+        let (file_slot, bytes) = self.locate(at, access)?;
         if !checked[slot].load(Relaxed) {
             if access == Access::Query {
                 self.fetch(at);
             }
-            self.check(at, end)?;
+            self.check(at, end, access)?;
             checked[slot].store(true, Relaxed);
         }
         if access == Access::Stream {
@@ -110,22 +110,22 @@ impl Pages {
         } else {
             self.starts.partition_point(|&start| start <= address) - 1
         };
-        self.files[slot].1.bytes().get(address - self.starts[slot]..)
+        self.files[slot].1.bytes_for(Access::Query).get(address - self.starts[slot]..)
     }
 
     /// Tells that a stream has reached this page, so that earlier ones may leave memory.
     fn passed(&self, at: PageRef) {
         if self.is_large
-            && let Ok((file_slot, _)) = self.locate(at)
+            && let Ok((file_slot, _)) = self.locate(at, Access::Query)
         {
             self.files[file_slot].1.passed(at.bytes());
         }
     }
 
-    /// Reads one page of a large layer alone. A fault would read megabytes around it.
+    /// Reads one page of a large layer in one request, where faults would read too much or little.
     fn fetch(&self, at: PageRef) {
         if self.is_large
-            && let Ok((file_slot, _)) = self.locate(at)
+            && let Ok((file_slot, _)) = self.locate(at, Access::Query)
         {
             self.files[file_slot].1.fetch(at.bytes());
         }
@@ -149,15 +149,16 @@ impl Pages {
     }
 
     /// A page's file among the layer's, and its unchecked bytes.
-    pub(super) fn locate(&self, at: PageRef) -> Result<(usize, &[u8])> {
+    pub(super) fn locate(&self, at: PageRef, access: Access) -> Result<(usize, &[u8])> {
         let slot = self.files.binary_search_by_key(&at.file, |&(id, _)| id).ok();
-        let found = slot.and_then(|slot| Some((slot, self.files[slot].1.bytes().get(at.bytes())?)));
+        let found = slot
+            .and_then(|slot| Some((slot, self.files[slot].1.bytes_for(access).get(at.bytes())?)));
         found.ok_or_else(|| self.damage(at, "it lies outside the layer's files"))
     }
 
     /// Checks that a page is whole, is the one that was meant, and keeps its keys below `end`.
-    pub(super) fn check(&self, at: PageRef, end: u64) -> Result<Page<'_>> {
-        let page = Page::check(self.locate(at)?.1).map_err(|why| self.damage(at, why))?;
+    fn check(&self, at: PageRef, end: u64, access: Access) -> Result<Page<'_>> {
+        let page = Page::check(self.locate(at, access)?.1).map_err(|why| self.damage(at, why))?;
         if (page.crc(), page.bytes().len(), page.key(0)) != (at.crc, at.len as usize, at.key) {
             return Err(self.damage(at, "another page lies in its place"));
         }
@@ -186,10 +187,10 @@ impl Pages {
     fn table(&self, table: usize) -> Result<(Page<'_>, &[AtomicBool])> {
         let at = self.entry.tables[table];
         if let Some(checked) = self.checked[table].get() {
-            return Ok((Page::view(self.locate(at)?.1), checked));
+            return Ok((Page::view(self.locate(at, Access::Query)?.1), checked));
         }
         self.fetch(at);
-        let page = self.check(at, self.entry.table_end(table))?;
+        let page = self.check(at, self.entry.table_end(table), Access::Query)?;
         if page.codec() != Codec::TABLE {
             return Err(self.damage(at, "it is not a table"));
         }

@@ -20,6 +20,7 @@ const MARGIN: usize = 128;
 /// Palette entries are distinct, so equal indices mean equal values. Some may be unused.
 pub struct Brick {
     low: Box<Plane>,
+    scratch: Box<Plane>,
     /// The indices' upper bytes. Meaningful only while the palette has over 256 entries.
     high: Option<Box<Plane>>,
     palette: Palette,
@@ -27,7 +28,10 @@ pub struct Brick {
 }
 
 #[repr(align(64))]
-struct Plane([u8; MARGIN + PIXELS]);
+struct Plane(Scratch);
+
+/// A byte for each pixel, and some more.
+pub type Scratch = [u8; MARGIN + PIXELS];
 
 impl Plane {
     fn new() -> Box<Self> {
@@ -52,11 +56,24 @@ pub struct Joins {
     pub north: Rows,
 }
 
+impl Default for Joins {
+    #[inline(always)]
+    fn default() -> Self {
+        Self { west: [0; 64], north: [0; 64] }
+    }
+}
+
 impl Default for Brick {
     fn default() -> Self {
         let mut palette = Palette::default();
         palette.set([NODATA]);
-        Self { low: Plane::new(), high: None, palette, spare_palette: Palette::default() }
+        Self {
+            low: Plane::new(),
+            scratch: Plane::new(),
+            high: None,
+            palette,
+            spare_palette: Palette::default(),
+        }
     }
 }
 
@@ -83,6 +100,16 @@ impl Brick {
     pub fn reset(&mut self, codes: impl IntoIterator<Item = Code>) -> &mut Bytes {
         self.palette.set(codes);
         self.low.bytes_mut()
+    }
+
+    /// Like [`Self::reset`], and lends some bytes that hold anything.
+    #[inline(always)]
+    pub fn reset_with_scratch(
+        &mut self,
+        codes: impl IntoIterator<Item = Code>,
+    ) -> (&mut Bytes, &mut Scratch) {
+        self.palette.set(codes);
+        (self.low.bytes_mut(), &mut self.scratch.0)
     }
 
     pub fn fill(&mut self, code: Code) {
@@ -230,9 +257,12 @@ impl Brick {
     /// The pixels that hold the palette entry `index`.
     #[inline(always)]
     pub fn rows_of(&self, index: usize) -> Rows {
-        let mut rows = kernel::equal_to(self.bytes(), index as u8);
+        let mut rows = [0; 64];
+        kernel::equal_to(self.bytes(), index as u8, &mut rows);
         if let Some(high) = self.upper() {
-            keep_common(&mut rows, &kernel::equal_to(high.behind(0), (index >> 8) as u8));
+            keep_common(&mut rows, |others| {
+                kernel::equal_to(high.behind(0), (index >> 8) as u8, others)
+            });
         }
         rows
     }
@@ -246,28 +276,34 @@ impl Brick {
     #[inline(always)]
     pub fn valid_rows(&self, area: Window) -> Rows {
         let nodata = self.palette.iter().position(|&code| code == NODATA);
-        let mut rows = nodata.map_or([!0; 64], |index| self.rows_of(index).map(|row| !row));
+        let mut rows = nodata.map_or(
+            [0; 64],
+            #[inline(always)]
+            |index| self.rows_of(index),
+        );
+        rows.iter_mut().for_each(|row| *row = !*row);
         clip(&mut rows, area.cols(), area.rows());
         rows
     }
 
-    /// The pixels that equal the one `distance` places before them.
+    /// Marks the pixels that equal the one `distance` places before them.
     #[inline(always)]
-    pub fn repeats(&self, distance: usize) -> Rows {
-        let mut rows = kernel::equal(self.bytes(), self.low.behind(distance));
+    pub fn mark_repeats(&self, distance: usize, rows: &mut Rows) {
+        kernel::equal(self.bytes(), self.low.behind(distance), rows);
         if let Some(high) = self.upper() {
-            keep_common(&mut rows, &kernel::equal(high.behind(0), high.behind(distance)));
+            keep_common(rows, |others| {
+                kernel::equal(high.behind(0), high.behind(distance), others)
+            });
         }
-        rows
     }
 
     #[inline(always)]
-    pub fn joins(&self, area: Window) -> Joins {
+    pub fn mark_joins(&self, area: Window, joins: &mut Joins) {
         let (cols, rows) = (area.cols(), area.rows());
-        let mut joins = Joins { west: self.repeats(1), north: self.repeats(64) };
+        self.mark_repeats(1, &mut joins.west);
+        self.mark_repeats(64, &mut joins.north);
         clip(&mut joins.west, cols.start + 1..cols.end, rows.clone());
         clip(&mut joins.north, cols, rows.start + 1..rows.end);
-        joins
     }
 
     /// The value of `area`, if it has only one.
@@ -328,8 +364,11 @@ pub fn clip(words: &mut Rows, cols: Range<usize>, rows: Range<usize>) {
     }
 }
 
-#[inline(always)]
-fn keep_common(words: &mut Rows, others: &Rows) {
+/// Clears the bits that `mark` does not set.
+#[cold]
+fn keep_common(words: &mut Rows, mark: impl FnOnce(&mut Rows)) {
+    let mut others = [0; 64];
+    mark(&mut others);
     for (word, other) in words.iter_mut().zip(others) {
         *word &= other;
     }

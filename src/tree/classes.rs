@@ -1,5 +1,6 @@
 //! Sets of classes: what counts as BLACK.
 
+use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
@@ -17,10 +18,12 @@ use crate::error::{Error, Result, error};
 /// assert_eq!(ClassSet::from([41, 42, 43, 90]), forest);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, PartialEq, Eq)]
 pub struct ClassSet {
     /// Sorted, and neither overlapping nor adjacent.
     ranges: Vec<(i64, i64)>,
+    /// A bit for each value of one byte, which spares most layers the search.
+    bytes: [u64; 4],
 }
 
 impl ClassSet {
@@ -35,18 +38,21 @@ impl ClassSet {
                 _ => ranges.push((low, high)),
             }
         }
-        Self { ranges }
+        let mut bytes = [0; 4];
+        for byte in ranges.iter().flat_map(|&(low, high)| low.max(0)..=high.min(255)) {
+            bytes[byte as usize / 64] |= 1 << (byte % 64);
+        }
+        Self { ranges, bytes }
     }
 
     /// Whether the value is in the set.
     #[inline(always)]
     pub fn contains(&self, value: i64) -> bool {
-        let within = |&(low, high): &(i64, i64)| (low <= value) & (value <= high);
-        match &self.ranges[..] {
-            [only] => within(only),
-            [first, second] => within(first) | within(second),
-            many => many.get(many.partition_point(|&(_, high)| high < value)).is_some_and(within),
+        if let Ok(byte) = u8::try_from(value) {
+            return self.bytes[usize::from(byte / 64)] >> (byte % 64) & 1 == 1;
         }
+        let next = self.ranges.partition_point(|&(_, high)| high < value);
+        self.ranges.get(next).is_some_and(|&(low, _)| low <= value)
     }
 
     /// 1 for a member, 0 for another class, and `nodata` for nodata.
@@ -87,6 +93,12 @@ impl ClassSet {
             })
         });
         items.collect()
+    }
+}
+
+impl fmt::Debug for ClassSet {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_set().entries(self.ranges.iter().map(|&(low, high)| low..=high)).finish()
     }
 }
 

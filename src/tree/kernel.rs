@@ -67,16 +67,16 @@ macro_rules! dispatch {
     }};
 }
 
-/// The pixels at which both planes hold the same byte.
+/// Marks the pixels at which both planes hold the same byte.
 #[inline]
-pub fn equal(a: &Bytes, b: &Bytes) -> Rows {
-    dispatch!(equal(a, b))
+pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
+    dispatch!(equal(a, b, rows))
 }
 
-/// The pixels that hold `byte`.
+/// Marks the pixels that hold `byte`.
 #[inline]
-pub fn equal_to(bytes: &Bytes, byte: u8) -> Rows {
-    dispatch!(equal_to(bytes, byte))
+pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
+    dispatch!(equal_to(bytes, byte, rows))
 }
 
 /// Replaces every byte by its entry in `table`. All bytes are below `used`.
@@ -126,12 +126,12 @@ mod portable {
         u64::from_le_bytes(bytes.as_chunks().0[at])
     }
 
-    pub fn equal(a: &Bytes, b: &Bytes) -> Rows {
-        zeros(|at| word(a, at) ^ word(b, at))
+    pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
+        *rows = zeros(|at| word(a, at) ^ word(b, at));
     }
 
-    pub fn equal_to(bytes: &Bytes, byte: u8) -> Rows {
-        zeros(|at| word(bytes, at) ^ splat(byte))
+    pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
+        *rows = zeros(|at| word(bytes, at) ^ splat(byte));
     }
 
     pub fn translate(bytes: &mut Bytes, table: &[u8; 256], _used: usize) {
@@ -192,23 +192,24 @@ mod avx2 {
 
     #[inline]
     #[target_feature(enable = "avx2")]
-    fn compare(bytes: &Bytes, other: impl Fn(usize) -> __m256i) -> Rows {
-        let mut halves = [0i32; 128];
+    fn compare(bytes: &Bytes, rows: &mut Rows, other: impl Fn(usize) -> __m256i) {
+        let halves: &mut [i32; 128] = bytemuck::cast_mut(rows);
         for (at, (half, chunk)) in halves.iter_mut().zip(bytes.as_chunks::<32>().0).enumerate() {
             *half = _mm256_movemask_epi8(_mm256_cmpeq_epi8(cast(*chunk), other(at)));
         }
-        cast(halves)
     }
 
+    #[inline]
     #[target_feature(enable = "avx2")]
-    pub fn equal(a: &Bytes, b: &Bytes) -> Rows {
-        compare(a, |at| cast(b.as_chunks::<32>().0[at]))
+    pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
+        compare(a, rows, |at| cast(b.as_chunks::<32>().0[at]))
     }
 
+    #[inline]
     #[target_feature(enable = "avx2")]
-    pub fn equal_to(bytes: &Bytes, byte: u8) -> Rows {
+    pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
         let wanted = _mm256_set1_epi8(byte as i8);
-        compare(bytes, |_| wanted)
+        compare(bytes, rows, |_| wanted)
     }
 
     #[target_feature(enable = "avx2")]
@@ -242,10 +243,13 @@ mod tests {
             let rows = |test: &dyn Fn(usize) -> bool| -> Rows {
                 std::array::from_fn(|y| (0..64).map(|x| u64::from(test(y * 64 + x)) << x).sum())
             };
-            let expected = rows(&|at| a[at] == b[at]);
-            assert_eq!((equal(&a, &b), portable::equal(&a, &b)), (expected, expected));
-            let expected = rows(&|at| a[at] == b[0]);
-            assert_eq!((equal_to(&a, b[0]), portable::equal_to(&a, b[0])), (expected, expected));
+            let [mut chosen, mut fallback] = [[0; 64]; 2];
+            equal(&a, &b, &mut chosen);
+            portable::equal(&a, &b, &mut fallback);
+            assert_eq!([chosen, fallback], [rows(&|at| a[at] == b[at]); 2]);
+            equal_to(&a, b[0], &mut chosen);
+            portable::equal_to(&a, b[0], &mut fallback);
+            assert_eq!([chosen, fallback], [rows(&|at| a[at] == b[0]); 2]);
 
             let table: [u8; 256] = std::array::from_fn(|_| random.u8(..));
             let (mut chosen, mut fallback) = (a, a);

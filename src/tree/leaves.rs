@@ -2,10 +2,8 @@
 
 use std::ops::Range;
 
-use super::kernel::{Rows, accelerated};
-use super::{
-    Access, BRICK_KEYS, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Source, Span, WHOLE, bits,
-};
+use super::split::Splitter;
+use super::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Source, Span, WHOLE};
 use crate::cell::{Cell, Window, key};
 use crate::error::Result;
 
@@ -13,8 +11,8 @@ use crate::error::Result;
 /// both properties. [`Layer::leaves`](crate::Layer::leaves) has an example.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Leaf {
-    cell: Cell,
-    code: Code,
+    pub(super) cell: Cell,
+    pub(super) code: Code,
 }
 
 impl Leaf {
@@ -50,6 +48,7 @@ struct Walk<'a> {
     brick: Brick,
     /// The key of the mixed brick that is expanded.
     expanded: Option<u64>,
+    splitter: Splitter,
     buffer: Vec<Leaf>,
 }
 
@@ -75,6 +74,7 @@ impl<'a> Leaves<'a> {
             run: Run::default(),
             brick: Brick::default(),
             expanded: None,
+            splitter: Splitter::default(),
             buffer: Vec::new(),
         };
         Self { walk: Box::new(walk), unread: 0..0 }
@@ -171,8 +171,9 @@ impl Walk<'_> {
         if let Span::Run { code, end } = self.cursor.seek(key)? {
             return Ok(Some((code, end)));
         }
+        let is_mixed = self.cursor.coded().is_some();
         self.cursor.expand(&mut self.brick)?;
-        let uniform = self.brick.uniform_in(WHOLE);
+        let uniform = if is_mixed { None } else { self.brick.uniform_in(WHOLE) };
         self.expanded = uniform.is_none().then_some(key);
         Ok(uniform.map(|code| (code, key + BRICK_KEYS)))
     }
@@ -217,127 +218,12 @@ impl Walk<'_> {
         let local =
             |other: Window| Some(cell.window().intersect(other)?.relative_to(cell.window()));
         let Some((inside, wanted)) = local(self.extent).zip(local(window)) else { return 0 };
-        // A block is written before it is known to be needed, hence the four spare places.
-        let room = wanted.pixels() as usize + 4;
-        self.buffer.resize(self.buffer.len().max(room), Leaf { cell, code: 0 });
-        let mut splitter = Splitter {
-            brick: &self.brick,
-            uniform: [[0; 64]; 7],
-            first_key: cell.key(),
-            out: &mut self.buffer,
-            count: 0,
-        };
-        accelerated(
-            #[inline(always)]
-            || {
-                splitter.find_uniform_blocks(inside);
-                if wanted == WHOLE {
-                    splitter.split_whole()
-                } else {
-                    splitter.split_part(0, BRICK_LEVEL, wanted)
-                }
-            },
-        );
-        let count = splitter.count;
+        let count = self.splitter.split(&self.brick, cell, inside, wanted, &mut self.buffer);
+        if self.from <= cell.key() {
+            return count;
+        }
         let skipped = self.buffer[..count].partition_point(|leaf| leaf.cell.end() <= self.from);
-        if skipped > 0 {
-            self.buffer.copy_within(skipped..count, 0);
-        }
+        self.buffer.copy_within(skipped..count, 0);
         count - skipped
-    }
-}
-
-/// Turns an expanded brick into leaves.
-struct Splitter<'a> {
-    brick: &'a Brick,
-    /// For each level, the top-left pixels of its uniform blocks.
-    uniform: [Rows; 7],
-    first_key: u64,
-    out: &'a mut [Leaf],
-    count: usize,
-}
-
-/// `64 * row + col` of each quad of a brick, in key order.
-const QUAD_PLACES: [u16; 256] = {
-    let mut places = [0; 256];
-    let mut quad = 0;
-    while quad < 256 {
-        places[quad] = (key::row(quad as u64) * 256 + key::col(quad as u64) * 4) as u16;
-        quad += 1;
-    }
-    places
-};
-
-impl Splitter<'_> {
-    #[inline(always)]
-    fn find_uniform_blocks(&mut self, inside: Window) {
-        let joins = self.brick.joins(inside);
-        self.uniform[0][inside.rows()].fill(bits(inside.cols()));
-        for level in 1..=6 {
-            let half = 1 << (level - 1);
-            for top in (0..64).step_by(2 * half) {
-                let middle = top + half;
-                let left = self.uniform[level - 1][top] & self.uniform[level - 1][middle];
-                let right = left & joins.west[top] & joins.west[middle];
-                self.uniform[level][top] = left & joins.north[middle] & right >> half;
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn is_uniform(&self, place: usize, level: u8) -> bool {
-        self.uniform[usize::from(level)][place / 64 % 64] >> (place % 64) & 1 == 1
-    }
-
-    #[inline(always)]
-    fn leaf(&self, key: usize, place: usize, level: u8) -> Leaf {
-        Leaf { cell: Cell::at(self.first_key + key as u64, level), code: self.brick.code(place) }
-    }
-
-    #[inline(always)]
-    fn split_whole(&mut self) {
-        let mut quad = 0;
-        while quad < 256 {
-            let place = usize::from(QUAD_PLACES[quad]);
-            if self.is_uniform(place, 2) {
-                // A larger uniform block that holds this quad starts here, or it had been taken.
-                let larger =
-                    (3..=6).map(|level| u8::from(self.is_uniform(place, level))).sum::<u8>();
-                let larger = larger.min(((quad | 256).trailing_zeros() / 2) as u8);
-                self.out[self.count] = self.leaf(16 * quad, place, 2 + larger);
-                self.count += 1;
-                quad += 1 << (2 * larger);
-                continue;
-            }
-            for (child, offset) in [0, 2, 128, 130].into_iter().enumerate() {
-                let (key, place) = (16 * quad + 4 * child, place + offset);
-                let uniform = self.is_uniform(place, 1);
-                let leaves = [
-                    self.leaf(key, place, uniform.into()),
-                    self.leaf(key + 1, place + 1, 0),
-                    self.leaf(key + 2, place + 64, 0),
-                    self.leaf(key + 3, place + 65, 0),
-                ];
-                self.out[self.count..][..4].copy_from_slice(&leaves);
-                self.count += 4 - 3 * usize::from(uniform);
-            }
-            quad += 1;
-        }
-    }
-
-    fn split_part(&mut self, key: usize, level: u8, wanted: Window) {
-        let block = Cell::at(key as u64, level).window();
-        let place = (block.row * 64 + block.col) as usize;
-        if block.intersect(wanted).is_none() {
-            return;
-        }
-        if self.is_uniform(place, level) {
-            self.out[self.count] = self.leaf(key, place, level);
-            self.count += 1;
-        } else {
-            (0..4).for_each(|child| {
-                self.split_part(key + (child << (2 * level - 2)), level - 1, wanted)
-            });
-        }
     }
 }

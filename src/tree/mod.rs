@@ -8,9 +8,12 @@ mod leaves;
 pub mod ops;
 mod palette;
 mod source;
+mod split;
 mod value;
 
-pub use brick::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Joins, WHOLE, bits, clip, ones};
+pub use brick::{
+    BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Joins, Scratch, WHOLE, bits, clip, ones,
+};
 pub use classes::ClassSet;
 pub use leaves::{Leaf, Leaves};
 pub use palette::Palette;

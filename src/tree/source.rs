@@ -32,7 +32,7 @@ pub trait Cursor {
     /// Expands the brick that `seek` found, at most once. Pixels outside the extent are arbitrary.
     fn expand(&mut self, brick: &mut Brick) -> Result<()>;
 
-    /// The stored form of the brick that `seek` found, if it is at hand.
+    /// The stored form of the brick that `seek` found, if it is at hand. Such a brick is mixed.
     fn coded(&self) -> Option<&[u8]> {
         None
     }

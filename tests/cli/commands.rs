@@ -44,7 +44,7 @@ fn queries_print_their_fields() {
         ("color s cover 2 2 1", "white\n"),
         ("scan s cover --class 41-90", "key,level,col,row,value\n0,1,0,0,41\n8,0,0,2,90\n"),
         ("scan s cover --bbox 9,47.5,10,48", "key,level,col,row,value\n4,0,2,0,11\n"),
-        ("scan s cover --window 0,2,4,1 --from 13", "key,level,col,row,value\n13,0,3,2,0\n"),
+        ("scan s cover --window 0,2,4,1 --start 13", "key,level,col,row,value\n13,0,3,2,0\n"),
         (
             "neighbors s cover 1 1 --pixel --side e",
             "side,key,level,col,row,value\ne,4,0,2,0,11\ne,6,0,2,1,0\n",

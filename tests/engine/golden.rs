@@ -93,7 +93,7 @@ fn write(path: &Path) {
     tx.write_pixels("vast", &[((1 << 31) - 1, (1 << 31) - 1, Some(2))]).unwrap();
     let mut zones = Features::new(Some(Crs::wgs84()), Some("name"));
     features().into_iter().for_each(|(value, polygons)| zones.push(value, &polygons).unwrap());
-    tx.load_polygons("zones", &zones, Some(8)).unwrap();
+    tx.load_polygons("zones", &zones.leaf_edges(8)).unwrap();
     tx.commit().unwrap();
 }
 

@@ -48,10 +48,14 @@ fn parts_written_apart_are_adopted_in_one_commit() {
         let mut case = Case::new(random);
         let (path, mut tx) = (case.writer.store().path().to_owned(), case.writer.begin());
         let ranges = case.layer.grid().split(pick(random, &[1, 7, 64])).unwrap();
-        let sizes: Vec<u64> = ranges
-            .iter()
-            .map(|range| range.windows(case.layer.grid()).map(|window| window.pixels()).sum())
-            .collect();
+        let (extent, mut sizes) = (case.plain.extent(), vec![0u64; ranges.len()]);
+        for col in (0..extent.width()).step_by(64) {
+            for row in (0..extent.height()).step_by(64) {
+                let brick = quadrel::Cell::new(col, row, 6).unwrap();
+                let range = ranges.iter().position(|range| range.keys().contains(&brick.key()));
+                sizes[range.unwrap()] += brick.window().intersect(extent).unwrap().pixels();
+            }
+        }
         assert_eq!(sizes.iter().sum::<u64>(), case.plain.extent().pixels());
         assert!(
             sizes.iter().all(|size| size

@@ -49,7 +49,7 @@ fn store(random: &mut Rng, features: &Features, leaf_edges: u32) -> PolygonLayer
     let directory = directory();
     let mut writer = writer(random, &directory);
     let mut tx = writer.begin();
-    tx.load_polygons("shapes", features, Some(leaf_edges)).unwrap();
+    tx.load_polygons("shapes", &features.clone().leaf_edges(leaf_edges)).unwrap();
     tx.commit().unwrap();
     writer.compact().unwrap();
     assert!(writer.store().verify().unwrap().faults.is_empty());

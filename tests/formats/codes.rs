@@ -98,7 +98,7 @@ fn chang_liu_and_tso_table_1() {
 fn every_encoding_reads_back_at_any_size_and_two_keep_their_colours() {
     for_seeds(25, |random| {
         let case = Case::new(random);
-        for encoding in Encoding::ALL {
+        for &encoding in Encoding::ALL {
             let two_colors =
                 case.plain.map(|pixel| Some(pixel.is_some_and(|class| class != 0).into()));
             let back = parse(&spell(&case.layer, encoding).replace('\n', "\r\n")).unwrap();

@@ -10,7 +10,7 @@ pub fn load(path: impl AsRef<Path>, field: Option<&str>) -> Result<PolygonLayer>
     let (directory, features) = (directory(), Features::read([path], field)?);
     let mut writer = Writer::open(&directory)?;
     let mut tx = writer.begin();
-    tx.load_polygons("layer", &features, None)?;
+    tx.load_polygons("layer", &features)?;
     tx.store().polygons("layer")
 }
 

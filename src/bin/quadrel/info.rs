@@ -15,11 +15,10 @@ pub fn info(session: &mut Session, args: args::Info) -> Result {
         if args.encodings {
             let sizes = store.layer(name)?.encoding_sizes()?;
             (json["leaves"], json["nodes"]) = (json!(sizes.leaves), json!(sizes.nodes));
-            let bits = Encoding::ALL.map(|encoding| (encoding.to_string(), sizes.bits(encoding)));
-            json["bits"] = bits
-                .into_iter()
-                .chain([("disk".into(), 8 * json["bytes"].as_u64().unwrap_or(0))])
-                .collect();
+            let bits =
+                Encoding::ALL.iter().map(|&encoding| (encoding.to_string(), sizes.bits(encoding)));
+            json["bits"] =
+                bits.chain([("disk".into(), 8 * json["bytes"].as_u64().unwrap_or(0))]).collect();
         }
         return session.answer(&json, listing(&json));
     }

@@ -20,9 +20,9 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         if args.update || options != LoadOptions::new() {
             return Err("polygons take only --replace, --field and --leaf-edges; the other options are for rasters".into());
         }
-        let features = Features::read(&args.inputs, args.field.as_deref())?;
-        let ((), store) =
-            store_with(session, &args, |tx| tx.load_polygons(name, &features, args.leaf_edges))?;
+        let features =
+            Features::read(&args.inputs, args.field.as_deref())?.leaf_edges(args.leaf_edges);
+        let ((), store) = store_with(session, &args, |tx| tx.load_polygons(name, &features))?;
         if features.without_geometry() > 0 {
             session.warn(format_args!(
                 "{} of {} features have no geometry",
@@ -131,13 +131,13 @@ pub fn render(session: &mut Session, args: args::Render) -> Result {
         );
     }
     let options = RenderOptions::new().width(args.width).leaves(args.leaves);
+    let options = options.window(args.region.window);
     let png = match session.any_layer(&args.at)? {
-        AnyLayer::Raster(layer) => args
-            .region
-            .view(layer)
-            .and_then(|(layer, window)| Ok(layer.render(options.window(window))?))?,
+        AnyLayer::Raster(layer) => {
+            layer.render(options.bbox(args.region.bbox_in(layer.grid().crs())?))?
+        }
         AnyLayer::Polygons(layer) => {
-            layer.render(options, polygons::bbox_of(&args.region, &layer)?)?
+            layer.render(options.bbox(polygons::bbox_of(&args.region, &layer)?))?
         }
     };
     Ok(std::fs::write(&args.file, png)

@@ -107,7 +107,7 @@ pub fn scan(session: &mut Session, args: args::Scan) -> Result {
     let windows = args.region.windows(layer.grid())?;
     let mut streams: Vec<_> = windows
         .into_iter()
-        .map(|window| layer.leaves_in(window).starting_at(args.from).peekable())
+        .map(|window| layer.leaves_in(window).starting_at(args.start).peekable())
         .collect();
     let (mut rows, mut last) = (Rows::new(session, LEAF_COLUMNS), None);
     // A box across the seam gives two streams, which may share a leaf. An error sorts first.

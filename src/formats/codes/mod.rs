@@ -18,7 +18,7 @@ use crate::error::{Error, Result, error};
 use crate::tree::ops::Placed;
 use crate::tree::{ClassSet, Source};
 
-/// A linear quadtree encoding from the literature. docs/formats.md shows each.
+/// A linear quadtree encoding from the literature.
 ///
 /// ```
 /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -50,9 +50,9 @@ pub enum Encoding {
 }
 
 impl Encoding {
-    /// All five.
-    pub const ALL: [Self; 5] =
-        [Self::Mlq, Self::Gargantini, Self::Df, Self::RunLength, Self::Template];
+    /// Every encoding.
+    pub const ALL: &[Self] =
+        &[Self::Mlq, Self::Gargantini, Self::Df, Self::RunLength, Self::Template];
 
     /// Whether it keeps classes and nodata. The others keep only BLACK, for every class but 0.
     pub fn has_many_colors(self) -> bool {
@@ -70,8 +70,10 @@ impl FromStr for Encoding {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let found =
-            Self::ALL.into_iter().find(|encoding| text.eq_ignore_ascii_case(&encoding.to_string()));
+        let found = Self::ALL
+            .iter()
+            .copied()
+            .find(|encoding| text.eq_ignore_ascii_case(&encoding.to_string()));
         found.ok_or_else(|| {
             error!(
                 InvalidArgument,

@@ -3,14 +3,15 @@
 use std::sync::LazyLock;
 
 use super::system::{System, plain};
-use super::{definition, wkt};
+use super::table::definitions;
+use super::wkt;
 
 /// The known geographic systems.
 static GEOGRAPHIC: LazyLock<Vec<System>> =
     LazyLock::new(|| known(|text| text.starts_with("GEOGCS")).collect());
 
 fn known(is_wanted: impl Fn(&str) -> bool) -> impl Iterator<Item = System> {
-    let texts = (2000..=u16::MAX.into()).filter_map(definition).map(|known| known.wkt);
+    let texts = definitions().map(|known| known.wkt);
     texts.filter(move |text| is_wanted(text)).filter_map(|text| wkt::parse(text).ok())
 }
 

@@ -15,11 +15,12 @@ const LONGEST_SIDE: u64 = 2048;
 /// Smaller leaves get no outline, which would hide them.
 const SMALLEST_OUTLINE: usize = 4;
 
-/// How [`Layer::render`] draws.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// How [`Layer::render`] and [`PolygonLayer::render`](crate::PolygonLayer::render) draw.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct RenderOptions {
     width: Option<u32>,
     pub(super) window: Option<Window>,
+    pub(super) bbox: Option<[f64; 4]>,
     pub(super) leaves: bool,
 }
 
@@ -39,6 +40,12 @@ impl RenderOptions {
     #[must_use]
     pub fn window(self, window: impl Into<Option<Window>>) -> Self {
         Self { window: window.into(), ..self }
+    }
+
+    /// Draws only this box of west, south, east and north. It may cross the antimeridian.
+    #[must_use]
+    pub fn bbox(self, bbox: impl Into<Option<[f64; 4]>>) -> Self {
+        Self { bbox: bbox.into(), ..self }
     }
 
     /// Outlines the leaves of the quadtree.
@@ -113,12 +120,21 @@ impl Layer {
     /// ```
     /// # let (_dir, path) = quadrel::doctest::store()?;
     /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
-    /// let png = cover.render(quadrel::RenderOptions::new().width(256).leaves(true))?;
-    /// assert!(png.starts_with(b"\x89PNG"));
+    /// let options = quadrel::RenderOptions::new().width(256).leaves(true);
+    /// let png = cover.render(options.window(quadrel::Window::new(2, 2, 4, 4)))?;
+    /// assert_eq!(png, cover.render(options.bbox([2.0, 2.0, 6.0, 6.0]))?);
+    /// assert_eq!(cover.class_color(41)[3], 255, "classes are opaque");
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn render(&self, options: RenderOptions) -> Result<Vec<u8>> {
-        self.draw(options)?.to_png()
+        let Some(bbox) = options.bbox else { return self.draw(options)?.to_png() };
+        ensure!(options.window.is_none(), InvalidArgument, "choose a window or a box, not both");
+        match self.grid().windows(bbox)?[..] {
+            // A crop would have leaves of its own.
+            [window] => self.draw(options.window(window)),
+            _ => self.crop_to(bbox)?.draw(options),
+        }?
+        .to_png()
     }
 
     /// The colour that [`Self::render`] gives a class.

@@ -14,24 +14,25 @@ use crate::tree::{Code, SampleType};
 const LONGER_SIDE: f64 = 2048.0;
 
 impl PolygonLayer {
-    /// A PNG picture of a box of west, south, east and north, or of everything. Each feature has
-    /// a colour of its own.
+    /// A PNG picture in which each feature has a colour of its own.
     ///
     /// ```
     /// # let (_dir, path) = quadrel::doctest::store()?;
     /// # let lake = quadrel::doctest::lake(&path)?;
-    /// let png = lake.render(quadrel::RenderOptions::new().width(200).leaves(true), None)?;
+    /// let png = lake.render(quadrel::RenderOptions::new().width(200).leaves(true))?;
     /// assert!(png.starts_with(b"\x89PNG"));
     /// # Ok::<(), quadrel::Error>(())
     /// ```
-    pub fn render(&self, options: RenderOptions, bbox: Option<[f64; 4]>) -> Result<Vec<u8>> {
+    pub fn render(&self, options: RenderOptions) -> Result<Vec<u8>> {
         ensure!(
             options.window.is_none(),
             InvalidArgument,
             "polygons have no pixels; choose a box, not a window"
         );
         let mut view = Rect::from(
-            bbox.or(self.bounds())
+            options
+                .bbox
+                .or(self.bounds())
                 .ok_or_else(|| error!(InvalidArgument, "the layer has no polygon to draw"))?,
         );
         view.east += self.turn().filter(|_| view.east < view.west).unwrap_or(0.0);

@@ -77,11 +77,6 @@ impl Features {
             && !entries(path).is_ok_and(|entries| entries.iter().any(is_raster))
     }
 
-    /// The CRS of the files that were read.
-    pub fn crs(&self) -> Option<&Crs> {
-        self.crs.as_ref()
-    }
-
     fn read_file(&mut self, path: &Path) -> Result<Option<Crs>> {
         let format = format_of(path).ok_or_else(|| {
             error!(

@@ -83,11 +83,16 @@ pub fn unpack(bytes: &[u8], start: usize, width: usize, out: &mut [u8]) {
     let four = (1u64 << (4 * width)) - 1;
     let two = ((1u64 << (2 * width)) - 1) * 0x0000_0001_0000_0001;
     let one = ((1u64 << width) - 1) * 0x0001_0001_0001_0001;
-    for (step, out) in out.as_chunks_mut::<8>().0.iter_mut().enumerate() {
-        let mut word = word_at(bytes, start + step * width);
+    let words = out.as_chunks_mut::<8>().0;
+    for (step, word) in words.iter_mut().enumerate() {
+        *word = word_at(bytes, start + step * width).to_le_bytes();
+    }
+    // A loop of its own has no bounds to check, and runs on vectors.
+    for bytes in words {
+        let mut word = u64::from_le_bytes(*bytes);
         word = word & four | (word >> (4 * width) & four) << 32;
         word = word & two | (word >> (2 * width) & two) << 16;
-        *out = (word & one | (word >> width & one) << 8).to_le_bytes();
+        *bytes = (word & one | (word >> width & one) << 8).to_le_bytes();
     }
 }
 

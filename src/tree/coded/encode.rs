@@ -3,7 +3,7 @@
 use super::bits::{BitWriter, index_bits};
 use super::{DIRECT, HAS_NODATA, INDEXED, MAX_DIRECT_BITS, RUN, SIGNED, TREE, WIDTH_SHIFT};
 use crate::tree::kernel::{Bytes, accelerated, splat, zero_bytes};
-use crate::tree::{Brick, Code, NODATA, WHOLE, ones};
+use crate::tree::{Brick, Code, Joins, NODATA, WHOLE, ones};
 
 /// Appends the record of a run.
 pub fn encode_run(code: Code, out: &mut Vec<u8>) {
@@ -13,6 +13,7 @@ pub fn encode_run(code: Code, out: &mut Vec<u8>) {
 /// Scratch space for encoding bricks: the mixed parts, by the brick's own palette indices.
 #[derive(Default)]
 pub struct Encoder {
+    joins: Joins,
     uniform_tiles: Vec<u8>,
     uniform_quads: Vec<u8>,
     quad_flags: Vec<u16>,
@@ -87,18 +88,19 @@ impl Encoder {
         self.pairs.clear();
         self.fours.clear();
         self.fulls.clear();
-        let (joins, pixels) = (brick.joins(WHOLE), brick.bytes());
+        let pixels = brick.bytes();
+        brick.mark_joins(WHOLE, &mut self.joins);
         // The columns at which a block of `size` rows from `top` is seen to change inside.
-        let changes = |top: usize, size: usize, first_cols: u64| {
+        let changes = |joins: &Joins, top: usize, size: usize, first_cols: u64| {
             let west = joins.west[top..top + size].iter().fold(!0, |all, row| all & row);
             let north = joins.north[top + 1..top + size].iter().fold(!0, |all, row| all & row);
             !(west | first_cols) | !north
         };
         let mut tiles = 0;
         for band in 0..4 {
-            let in_tiles = changes(16 * band, 16, 0x0001_0001_0001_0001);
+            let in_tiles = changes(&self.joins, 16 * band, 16, 0x0001_0001_0001_0001);
             let in_quads = [0, 4, 8, 12].map(|row| {
-                let changes = changes(16 * band + row, 4, 0x1111_1111_1111_1111);
+                let changes = changes(&self.joins, 16 * band + row, 4, 0x1111_1111_1111_1111);
                 (changes | changes >> 1 | changes >> 2 | changes >> 3) & 0x1111_1111_1111_1111
             });
             for across in 0..4 {

@@ -3,8 +3,8 @@
 use super::bits::{Flags, field, index_bits, unpack, word_at};
 use super::tree::Tree;
 use super::{Coded, DIRECT, INDEXED, TREE, Values};
-use crate::tree::Brick;
 use crate::tree::kernel::{Bytes, Shuffle, Shuffling, shuffling, splat};
+use crate::tree::{Brick, Scratch};
 
 impl Coded<'_> {
     /// Expands a brick, whose record is `record_len` bytes long. Gives `None` if it is malformed.
@@ -74,7 +74,7 @@ type Quads = [u8; 256 + 8];
 
 #[inline(always)]
 fn halves(low: u64, high: u64) -> [u8; 16] {
-    (u128::from(high) << 64 | u128::from(low)).to_le_bytes()
+    bytemuck::cast([low.to_le(), high.to_le()])
 }
 
 #[inline(always)]
@@ -112,9 +112,9 @@ impl Shuffling for Expansion<'_, '_> {
         let (groups, width) = (tree.groups(), index_bits(tree.colors));
         let (pair_planes, four_planes) =
             tree.bytes.get(tree.planes_at..tree.indices_at)?.split_at(2 * tree.pair_count());
-        let mut list = [0; 4096 + 32];
+        let (pixels, list) = brick.reset_with_scratch(values.iter());
         unpack(tree.bytes, tree.indices_at, width, &mut list[..groups.end.next_multiple_of(8)]);
-        list[groups.end..][..8].fill(0);
+        list[groups.end..][..32].fill(0);
         let mut highest = [0; 32];
         for block in list[..groups.end.next_multiple_of(32)].as_chunks::<32>().0 {
             highest
@@ -124,39 +124,34 @@ impl Shuffling for Expansion<'_, '_> {
         }
         let mut is_sound = usize::from(highest.into_iter().fold(1, u8::max)) < tree.colors;
 
-        let pixels = brick.reset(values.iter());
-        let mut pairs = paint_uniform(vectors, &tree, &list, pixels);
+        let mut pairs = paint_uniform(vectors, &tree, list, pixels);
         let mut fours = split_off(vectors, &mut pairs, tree.mixed.count, &tree.rich);
         let fulls = split_off(vectors, &mut fours, tree.rich.count, &tree.full);
-        let pairs = pairs.into_iter().zip(pair_planes.as_chunks::<2>().0);
+        let spread = |flags: u8| SPREAD[usize::from(flags)];
+        let pairs = pairs.iter().zip(pair_planes.as_chunks().0);
         if tree.colors > 2 {
-            for ((quad, plane), &[a, b]) in pairs.zip(list[groups.pairs..].as_chunks::<2>().0) {
-                let half = |flags: u8| splat(a) ^ SPREAD[usize::from(flags)] * u64::from(a ^ b);
-                put(pixels, quad, half(plane[0]), half(plane[1]));
+            for ((&quad, &[upper, lower]), colors) in
+                pairs.zip(list[groups.pairs..].windows(16).step_by(2))
+            {
+                let colors = colors.first_chunk().copied().unwrap_or_default();
+                put(pixels, quad, vectors.shuffle(colors, halves(spread(upper), spread(lower))));
             }
         } else {
-            for (quad, plane) in pairs {
-                put(pixels, quad, SPREAD[usize::from(plane[0])], SPREAD[usize::from(plane[1])]);
+            for (&quad, &[upper, lower]) in pairs {
+                put(pixels, quad, halves(spread(upper), spread(lower)));
             }
         }
-        for ((&quad, planes), listed) in fours
-            .iter()
-            .zip(four_planes.as_chunks::<4>().0)
-            .zip(list[groups.fours..].as_chunks::<4>().0)
-        {
+        let (fours, mut fourth) = (fours.iter().zip(four_planes.as_chunks::<4>().0), 0);
+        for ((&quad, &planes), listed) in fours.zip(list[groups.fours..].as_chunks::<4>().0) {
             let colors = u32::from_le_bytes(if tree.colors > 4 { *listed } else { [0, 1, 2, 3] });
-            let half = |at: usize| {
-                SPREAD[usize::from(planes[at])] + 2 * SPREAD[usize::from(planes[at + 2])]
-            };
-            let indices = u128::from_le_bytes(
-                vectors.shuffle(halves(colors.into(), 0), halves(half(0), half(1))),
-            );
-            put(pixels, quad, indices as u64, (indices >> 64) as u64);
-            is_sound &= (tree.colors != 3) | (planes[0] & planes[2] | planes[1] & planes[3] == 0);
+            let half = |at: usize| spread(planes[at]) + 2 * spread(planes[at + 2]);
+            put(pixels, quad, vectors.shuffle(halves(colors.into(), 0), halves(half(0), half(1))));
+            let planes = u32::from_le_bytes(planes);
+            fourth |= planes & planes >> 16;
         }
-        for (&quad, indices) in fulls.iter().zip(list[groups.fulls..groups.end].as_chunks::<16>().0)
-        {
-            put(pixels, quad, word_at(indices, 0), word_at(indices, 8));
+        is_sound &= tree.colors != 3 || fourth == 0;
+        for (&quad, &indices) in fulls.iter().zip(list[groups.fulls..groups.end].as_chunks().0) {
+            put(pixels, quad, indices);
         }
         if !is_sound {
             brick.fill(crate::tree::NODATA);
@@ -170,7 +165,7 @@ impl Shuffling for Expansion<'_, '_> {
 fn paint_uniform(
     vectors: impl Shuffle,
     tree: &Tree<'_>,
-    list: &[u8; 4096 + 32],
+    list: &Scratch,
     pixels: &mut Bytes,
 ) -> Quads {
     let (mut mixed, mut count) = ([0; 256 + 8], 0);
@@ -214,9 +209,9 @@ fn paint_uniform(
     mixed
 }
 
-/// Writes a quad, given as its upper and lower two rows.
+/// Writes a quad, given row by row.
 #[inline(always)]
-fn put(pixels: &mut Bytes, quad: u8, upper: u64, lower: u64) {
+fn put(pixels: &mut Bytes, quad: u8, indices: [u8; 16]) {
     static CORNERS: [u16; 256] = {
         let (mut corners, mut quad) = ([0; 256], 0);
         while quad < 256 {
@@ -228,7 +223,7 @@ fn put(pixels: &mut Bytes, quad: u8, upper: u64, lower: u64) {
     };
     // The mask changes no corner, and spares the checks of the bounds.
     let corner = usize::from(CORNERS[usize::from(quad)] & 0xf3c);
-    for (row, four) in [upper, upper >> 32, lower, lower >> 32].into_iter().enumerate() {
-        pixels[corner + 64 * row..][..4].copy_from_slice(&(four as u32).to_le_bytes());
+    for (row, four) in indices.as_chunks::<4>().0.iter().enumerate() {
+        pixels[corner + 64 * row..][..4].copy_from_slice(four);
     }
 }

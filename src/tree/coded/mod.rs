@@ -12,6 +12,8 @@ mod encode;
 mod expand;
 mod tree;
 
+use std::hint::select_unpredictable as select;
+
 pub use bits::word_at;
 pub use encode::{Encoder, encode_run};
 
@@ -71,11 +73,15 @@ impl Values<'_> {
     /// The value at `index`, which is below `count`.
     #[inline(always)]
     fn code(self, index: usize) -> Code {
+        select(index < self.classes(), self.class(index), NODATA)
+    }
+
+    /// Arbitrary unless `index` is below [`Self::classes`].
+    #[inline(always)]
+    fn class(self, index: usize) -> Code {
         let unused = 64 - 8 * self.width();
         let word = word_at(self.bytes, self.start + index * self.width()) << unused;
-        let class =
-            if self.head & SIGNED != 0 { word as i64 >> unused } else { (word >> unused) as i64 };
-        std::hint::select_unpredictable(index < self.classes(), class, NODATA)
+        if self.head & SIGNED != 0 { word as i64 >> unused } else { (word >> unused) as i64 }
     }
 
     #[inline(always)]
@@ -127,7 +133,7 @@ impl<'a> Coded<'a> {
     }
 
     /// Which sides of a test the block of `level` at `col` and `row` has: [`FAILS`], [`PASSES`]
-    /// or both.
+    /// or both. Nodata fails.
     #[inline(always)]
     pub fn test(
         self,
@@ -137,7 +143,7 @@ impl<'a> Coded<'a> {
         passes: impl Fn(Code) -> bool,
     ) -> Option<u8> {
         const MALFORMED: u8 = 4;
-        let side = |code: Code| FAILS << u8::from(passes(code));
+        let side = |code: Code| FAILS << u8::from(code != NODATA && passes(code));
         let seen = match self.form() {
             TREE => self.with_tree(
                 #[inline(always)]
@@ -149,10 +155,11 @@ impl<'a> Coded<'a> {
                         FAILS | PASSES,
                         #[inline(always)]
                         |index| {
-                            std::hint::select_unpredictable(
-                                index < values.count,
-                                FAILS << u8::from(passes(values.code(index))),
-                                MALFORMED,
+                            let other = select(index < values.count, FAILS, MALFORMED);
+                            select(
+                                index < values.classes(),
+                                FAILS << u8::from(passes(values.class(index))),
+                                other,
                             )
                         },
                     )

@@ -63,10 +63,13 @@ fn every_form_gives_its_pixels_back() {
                 .map(|at| pixels[(row + at / size) * 64 + col + at % size])
                 .collect();
             let chosen = block[random.usize(..block.len())];
-            let others = if block.iter().all(|&code| code == chosen) { 0 } else { FAILS };
-            assert_eq!(coded.test(col, row, level, |code| code == chosen), Some(PASSES | others));
+            let side = |code: Code| if code == chosen && code != NODATA { PASSES } else { FAILS };
+            let sides = block.iter().fold(0, |sides, &code| sides | side(code));
+            assert_eq!(coded.test(col, row, level, |code| code == chosen), Some(sides));
             let within: BTreeSet<Code> = block.into_iter().collect();
-            assert_eq!(coded.test(col, row, level, |code| within.contains(&code)), Some(PASSES));
+            let sides = within.iter().map(|&code| if code == NODATA { FAILS } else { PASSES });
+            let found = coded.test(col, row, level, |code| within.contains(&code));
+            assert_eq!(found, sides.reduce(|a, b| a | b));
         }
     }
     assert_eq!(forms, BTreeSet::from([TREE, INDEXED, DIRECT]));

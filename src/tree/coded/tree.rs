@@ -115,8 +115,16 @@ impl<'a> Tree<'a> {
                 let Quad { low, high, .. } = quad;
                 let numbered = [!low & !high, low & !high, !low & high, low & high];
                 let numbers = if self.colors > 2 { 4 } else { 2 };
+                let width = index_bits(self.colors);
+                let listed = field(self.bytes, self.indices_at * 8 + quad.place * width, 4 * width);
+                let colors = select(
+                    quad.is_unlisted,
+                    1 << width | 2 << (2 * width) | 3 << (3 * width),
+                    listed,
+                );
                 for (number, plane) in numbered.into_iter().enumerate().take(numbers) {
-                    seen |= select(plane & pixels != 0, marks(self.color(&quad, number)), 0);
+                    let color = colors >> (number * width) & ((1 << width) - 1);
+                    seen |= select(plane & pixels != 0, marks(color as u8 as usize), 0);
                 }
             }
             let is_mixed_tile = self.tiles >> (corner.1 / 16 % 4 * 4 + corner.0 / 16 % 4) & 1 == 1;

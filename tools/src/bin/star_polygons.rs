@@ -70,7 +70,7 @@ fn main() -> Result<(), Box<dyn Error>> {
         for _ in 0..TRIALS {
             let (ring, mut features) = (star(&mut random, edges), Features::new(None, None));
             features.push(Attribute::Null, &[vec![ring.clone()]])?;
-            tx.load_polygons("star", &features, Some(2))?;
+            tx.load_polygons("star", &features.leaf_edges(2))?;
             samples[0].push((edges as f64, tx.store().polygons("star")?.tree().nodes as f64));
             tx.drop_layer("star")?;
             let sides: Vec<_> = (0..edges).map(|at| [ring[at], ring[(at + 1) % edges]]).collect();

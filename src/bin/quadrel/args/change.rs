@@ -2,7 +2,6 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
 use clap::{ArgGroup, Args};
 use quadrel::{Breaks, ClassMap, ClassSet, SampleType, TileScheme};
 
@@ -34,7 +33,7 @@ pub struct Load {
     #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox)]
     pub extent: Option<[f64; 4]>,
     /// Whether a tile set's rows count from the north (xyz) or the south (tms)
-    #[arg(long, value_parser = PossibleValuesParser::new(["xyz", "tms"]).map(|name| if name == "tms" { TileScheme::Tms } else { TileScheme::Xyz }))]
+    #[arg(long, value_name = "xyz|tms")]
     pub scheme: Option<TileScheme>,
     /// The zoom level of a tile set [default: its highest]
     #[arg(long, value_name = "Z")]

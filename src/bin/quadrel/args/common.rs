@@ -34,7 +34,7 @@ pub struct Classes {
 #[derive(Args)]
 pub struct Touching {
     /// Whether pixels touch by their sides only, or by their corners too
-    #[arg(long, value_name = "4|8", default_value = "4", value_parser = connectivity)]
+    #[arg(long, value_name = "4|8", default_value = "4")]
     pub connectivity: Connectivity,
 }
 
@@ -109,12 +109,4 @@ pub fn bbox(text: &str) -> std::result::Result<[f64; 4], &'static str> {
     numbers
         .and_then(|numbers| numbers.try_into().ok())
         .ok_or("a box is four numbers: WEST,SOUTH,EAST,NORTH")
-}
-
-fn connectivity(text: &str) -> std::result::Result<Connectivity, &'static str> {
-    match text {
-        "4" => Ok(Connectivity::Four),
-        "8" => Ok(Connectivity::Eight),
-        _ => Err("connectivity is 4 or 8"),
-    }
 }

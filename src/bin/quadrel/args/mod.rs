@@ -35,7 +35,9 @@ pub struct Shared {
     pub wait: Option<Option<u32>>,
 }
 
+// Building the arguments of only the chosen command makes each start quicker.
 #[derive(Subcommand)]
+#[command(defer = true)]
 pub enum Command {
     /// Load rasters, tile sets, polygons or code files; creates the store
     Load(Load),

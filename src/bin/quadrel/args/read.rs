@@ -85,7 +85,7 @@ pub struct Scan {
     pub class: Option<quadrel::ClassSet>,
     /// Start at the leaf that holds this Morton key
     #[arg(long, value_name = "KEY", default_value_t = 0, hide_default_value = true)]
-    pub from: u64,
+    pub start: u64,
     #[command(flatten)]
     pub region: Region,
 }

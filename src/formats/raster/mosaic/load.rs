@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::BufReader;
+use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::{LoadReport, Mosaic, Tile};
@@ -16,7 +17,6 @@ use crate::formats::raster::tile::{Origin, Target};
 use crate::formats::raster::{ascii, png};
 use crate::ingest::{Cutter, Staged};
 use crate::store::raster::RasterInfo;
-use std::path::Path;
 
 /// GeoTIFFs stay open for their later parts, this many at most.
 const OPEN_FILES: usize = 4;

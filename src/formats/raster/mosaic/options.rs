@@ -1,5 +1,8 @@
 //! The choices of a load, and what it reports.
 
+use std::str::FromStr;
+
+use crate::error::{Error, Result, error};
 use crate::ingest::Breaks;
 
 /// Which way the rows of a web tile set count.
@@ -10,6 +13,18 @@ pub enum TileScheme {
     Xyz,
     /// From the south.
     Tms,
+}
+
+impl FromStr for TileScheme {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        match text.to_ascii_lowercase().as_str() {
+            "xyz" => Ok(Self::Xyz),
+            "tms" => Ok(Self::Tms),
+            _ => Err(error!(InvalidArgument, "{text:?} is no tile scheme; use xyz or tms")),
+        }
+    }
 }
 
 /// How raster files are read.

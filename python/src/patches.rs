@@ -1,0 +1,62 @@
+//! Patches as columns.
+
+use std::mem::take;
+use std::ops::ControlFlow;
+
+use numpy::PyArray1;
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+use quadrel::{Component, Grid};
+
+use crate::call::with_python;
+
+const BATCH: usize = 1 << 16;
+
+/// Gathers patches, and hands them to a Python function in batches if there is one.
+pub struct Patches<'a> {
+    grid: &'a Grid,
+    each: Option<&'a Py<PyAny>>,
+    values: Vec<i64>,
+    counts: [Vec<u64>; 4],
+    reals: [Vec<f64>; 8],
+}
+
+impl<'a> Patches<'a> {
+    pub fn new(grid: &'a Grid, each: Option<&'a Py<PyAny>>) -> Self {
+        let (values, counts, reals) = Default::default();
+        Self { grid, each, values, counts, reals }
+    }
+
+    #[inline]
+    pub fn add(&mut self, patch: Component) -> ControlFlow<()> {
+        let ([x, y], [west, south, east, north]) =
+            (patch.centroid, self.grid.bounds_of(patch.window));
+        let counts = [patch.id, patch.pixels, patch.perimeter_px, patch.holes];
+        let reals = [patch.area_m2, patch.perimeter_m, x, y, west, south, east, north];
+        self.values.push(patch.value);
+        self.counts.iter_mut().zip(counts).for_each(|(column, count)| column.push(count));
+        self.reals.iter_mut().zip(reals).for_each(|(column, real)| column.push(real));
+        if self.each.is_some() && self.values.len() >= BATCH {
+            return with_python(|py| self.flush(py).map(drop));
+        }
+        ControlFlow::Continue(())
+    }
+
+    /// The patches that are held, unless the function has taken them.
+    pub fn flush<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let value = PyArray1::from_vec(py, take(&mut self.values)).into_any();
+        let [id, pixels, perimeter_px, holes] =
+            take(&mut self.counts).map(|column| PyArray1::from_vec(py, column).into_any());
+        let [area_m2, perimeter_m, places @ ..] =
+            take(&mut self.reals).map(|column| PyArray1::from_vec(py, column).into_any());
+        let columns = [id, value, pixels, area_m2, perimeter_px, perimeter_m, holes];
+        let names = "id value pixels area_m2 perimeter_px perimeter_m holes \
+                     centroid_x centroid_y west south east north";
+        let table = PyDict::new(py);
+        for (name, column) in names.split(' ').zip(columns.into_iter().chain(places)) {
+            table.set_item(name, column)?;
+        }
+        let Some(each) = self.each else { return Ok(Some(table)) };
+        each.call1(py, (table,)).map(|_| None)
+    }
+}
