@@ -18,12 +18,19 @@ type Callback = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
 /// Results never depend on the number of threads. Threads live only as long as the call.
 ///
 /// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// use quadrel::{Control, ErrorKind, Store, Writer};
 /// use std::ops::ControlFlow;
 ///
-/// let control = quadrel::Control::new().threads(2).on_progress(|done| {
+/// let writer = Writer::open(&path)?.with_control(Control::new().threads(2));
+/// let store = Store::open(&path)?.with_control(Control::new().on_progress(|done| {
 ///     eprintln!("{:.0}%", done * 100.0);
 ///     ControlFlow::Continue(())
-/// });
+/// }));
+/// let impatient = Control::new().on_progress(|_| ControlFlow::Break(()));
+/// let outcome = store.layer("cover")?.with_control(impatient).stats();
+/// assert_eq!(outcome.unwrap_err().kind(), ErrorKind::Cancelled);
+/// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Default)]
 pub struct Control {

@@ -40,6 +40,7 @@ pub enum ErrorKind {
 /// ```
 /// let error = quadrel::Store::open("no/such/store").unwrap_err();
 /// assert_eq!(error.kind(), quadrel::ErrorKind::NotAStore);
+/// assert_eq!(error.io_kind(), None);
 /// ```
 pub struct Error(Box<Details>);
 

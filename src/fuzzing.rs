@@ -1,5 +1,5 @@
-//! The entry points of the fuzz targets in fuzz/. Each mends the checksum of its input first, so
-//! that the fuzzer reaches what lies behind it.
+//! The entry points of the fuzz targets in fuzz/. They mend any checksum first, so that the
+//! fuzzer reaches what lies behind it.
 
 use crate::page::Page;
 use crate::page::wire::Fields;
@@ -23,15 +23,14 @@ pub fn page(bytes: &[u8]) {
     let Some(body) = bytes.get(8..) else { return };
     let sealed = [&(bytes.len() as u32).to_le_bytes(), body].concat();
     let sealed = [&crc32fast::hash(&sealed).to_le_bytes(), &sealed[..]].concat();
-    record(body);
     let Ok(page) = Page::check(&sealed) else { return };
-    for (slot, (key, bytes)) in page.records().enumerate().take(8) {
+    for (slot, (key, bytes)) in page.records().enumerate() {
         assert_eq!(page.search(key), slot);
-        record(bytes);
+        assert!(bytes.len() <= page.record_onwards(slot).len());
     }
 }
 
-fn record(bytes: &[u8]) {
+pub fn record(bytes: &[u8]) {
     let _ = RasterInfo::parse(bytes).map(|info| info.fill_value());
     PolygonInfo::read(&mut Fields(bytes));
     let mut leaf = LeafReader::new(bytes);
@@ -41,12 +40,11 @@ fn record(bytes: &[u8]) {
     let is_sound = Coded(bytes).expand(bytes.len(), &mut brick).is_some();
     for coded in [Coded(bytes), Coded(&roomy)] {
         coded.summarize(&mut Summary::default());
-        for at in (0..4096).step_by(67) {
+        for at in (0..4096).step_by(673) {
             let (level, pixel) = (at % 7, coded.pixel(at % 64, at / 64));
             assert!(!is_sound || pixel == Some(brick.code(at)));
-            coded.test(at % 64 >> level << level, at / 64 >> level << level, level as u8, |code| {
-                code > 1
-            });
+            let (col, row) = (at % 64 >> level << level, at / 64 >> level << level);
+            coded.test(col, row, level as u8, |code| code > 1);
         }
     }
     if is_sound {

@@ -15,9 +15,15 @@ use crate::grid::Metric;
 /// What [`Layer::stats_with`](crate::Layer::stats_with) measures besides area and perimeter.
 ///
 /// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
 /// use quadrel::{Connectivity, StatsOptions, Window};
 ///
-/// let options = StatsOptions::new().window(Window::new(0, 0, 512, 512)).topology(Connectivity::Eight);
+/// let options = StatsOptions::new().window(Window::new(0, 0, 8, 4)).topology(Connectivity::Eight);
+/// let stats = cover.stats_with(options.moments(true).edges(true))?;
+/// assert_eq!((stats.classes[1].euler, stats.classes[1].centroid), (Some(1), Some([2.0, 6.0])));
+/// assert_eq!(stats.edges.unwrap()[0].edge_px, 4);
+/// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct StatsOptions {

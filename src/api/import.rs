@@ -23,6 +23,7 @@ use crate::tree::Summary;
 /// let mut tx = writer.begin();
 /// let spec = LayerSpec::new(Grid::new(4, 1)?, SampleType::U8);
 /// let mut import = tx.import(spec)?.nodata(-9.0).breaks(Breaks::new([0.5])?);
+/// import = import.with_control(quadrel::Control::new().threads(1));
 /// import.write(Window::new(2, 0, 2, 1), &[0.9f32, -9.0], None)?;
 /// import.write(Window::new(0, 0, 2, 1), &[0.1f32, 0.7], None)?;
 /// tx.insert("flooded", &import.finish()?)?;

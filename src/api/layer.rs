@@ -33,6 +33,8 @@ const BATCH: usize = 64;
 /// let mut values = [Value::Outside; 2];
 /// cover.values_at(&[(6.5, 0.5), (100.0, 0.0)], &mut values)?;
 /// assert_eq!(values, [Value::Class(11), Value::Outside]);
+/// cover.pixels(&[(0, 0), (7, 7)], &mut values)?;
+/// assert_eq!(values, [Value::Class(41), Value::Class(11)]);
 ///
 /// let mut pixels = [0u8; 4];
 /// cover.read_window(Window::new(2, 0, 4, 1), &mut pixels)?;
@@ -116,6 +118,21 @@ impl Layer {
     }
 
     /// The grid, sample type, nodata value and palette, for making another layer like this one.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// use quadrel::SampleType;
+    ///
+    /// assert_eq!((cover.sample_type(), cover.array_type()), (SampleType::U8, Some(SampleType::U8)));
+    /// assert_eq!((cover.has_nodata(), cover.nodata(), cover.palette().len()), (false, None, 0));
+    ///
+    /// let mut writer = quadrel::Writer::open(&path)?;
+    /// let mut tx = writer.begin();
+    /// tx.create("blank", &cover.spec(), None)?;
+    /// assert!(tx.store().layer("blank")?.bytes_on_disk() < Some(300));
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn spec(&self) -> LayerSpec {
         LayerSpec(RasterInfo { summary: Default::default(), ..self.shared.info.clone() })
     }
@@ -202,6 +219,8 @@ impl Layer {
     ///
     /// let east = cover.neighbors(first.cell(), quadrel::Side::East).next().unwrap()?;
     /// assert_eq!(east, cover.leaves().starting_at(16).next().unwrap()?);
+    /// assert_eq!(cover.leaf_at(5, 1)?, Some(east));
+    /// assert_eq!(cover.leaves_in(quadrel::Window::new(3, 0, 2, 2)).count(), 2);
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn leaves(&self) -> Leaves<'_> {

@@ -103,6 +103,18 @@ impl Mask {
 
     /// BLACK where either is. In all four set operations the layers must share a pixel lattice,
     /// the result covers both extents, and what one of them does not cover is its nodata.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// # use quadrel::Window;
+    /// let (west, north) = (cover.crop(Window::new(0, 0, 4, 8))?, cover.crop(Window::new(0, 0, 8, 4))?);
+    /// let [west, north] = [west, north].map(|half| half.select(11).nodata_as_white());
+    /// assert_eq!(west.union(&north)?.perimeter()?, 32);
+    /// assert_eq!(west.difference(&north)?.perimeter()?, 16);
+    /// assert_eq!(west.xor(&west)?.perimeter()?, 0);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn union(&self, other: &Self) -> Result<Self> {
         self.combine(other, |a, b| a | b)
     }

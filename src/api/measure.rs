@@ -39,6 +39,25 @@ impl ComponentOptions {
     }
 
     /// Joins patches across the antimeridian. The grid must circle the globe.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let mut writer = quadrel::Writer::open(&path)?;
+    /// use quadrel::{ComponentOptions, Crs, Grid, LayerSpec, SampleType, StatsOptions, Window};
+    ///
+    /// let globe = Grid::new(36, 18)?.placed(-180.0, 90.0, 10.0, 10.0)?.with_crs(Some(Crs::wgs84()));
+    /// let mut tx = writer.begin();
+    /// tx.create("sea", &LayerSpec::new(globe, SampleType::U8), Some(1))?;
+    /// tx.fill("sea", Window::new(10, 0, 2, 18), None)?;
+    /// let (sea, mut count) = (tx.store().layer("sea")?, 0);
+    /// sea.components(ComponentOptions::new().wrap(true).window(None), |_| {
+    ///     count += 1;
+    ///     std::ops::ControlFlow::Continue(())
+    /// })?;
+    /// assert_eq!(count, 1);
+    /// assert_eq!(sea.stats_with(StatsOptions::new().wrap(true))?.classes[0].perimeter_px, 104);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     #[must_use]
     pub fn wrap(self, wrap: bool) -> Self {
         Self { wrap, ..self }

@@ -21,6 +21,14 @@ const MAX_PARTS: usize = 1 << 20;
 const PART_MAGIC: &[u8] = b"QDRLPART1";
 
 /// A range of Morton keys: one share of a layer. It may be empty.
+///
+/// ```
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+/// let range = &cover.split(2)?[0];
+/// assert_eq!(&quadrel::KeyRange::new(range.keys())?, range);
+/// # Ok::<(), quadrel::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct KeyRange(pub(crate) Range<u64>);
 
@@ -215,6 +223,16 @@ impl Layer {
 
     /// A checksum of the description and, for a stored layer, of its pages and their places. It
     /// changes with every edit, and may also when pages are moved.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// let mut writer = quadrel::Writer::open(&path)?;
+    /// let mut tx = writer.begin();
+    /// tx.write_pixels("cover", &[(0, 0, Some(11))])?;
+    /// assert_ne!(tx.store().layer("cover")?.fingerprint(), cover.fingerprint());
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn fingerprint(&self) -> u64 {
         let mut pages = Vec::new();
         self.lookup()

@@ -28,9 +28,10 @@ use crate::tree::{Code, NODATA, SampleType, Source, Summary};
 /// use quadrel::{Attribute, Features, Writer};
 ///
 /// let square = |x: f64| vec![vec![[x, 0.0], [x + 4.0, 0.0], [x + 4.0, 8.0], [x, 8.0]]];
-/// let mut features = Features::new(None, Some("name"));
+/// let mut features = Features::new(None, Some("name")).leaf_edges(2);
 /// features.push(Attribute::Text("west".into()), &[square(0.0)])?;
 /// features.push(Attribute::Text("east".into()), &[square(4.0)])?;
+/// assert!(!features.is_empty() && features.crs().is_none());
 /// let mut writer = Writer::open(&path)?;
 /// let mut tx = writer.begin();
 /// tx.load_polygons("districts", &features)?;
@@ -130,6 +131,15 @@ impl PolygonLayer {
     }
 
     /// For each point, the last feature that holds it. `out` has the same length.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let lake = quadrel::doctest::lake(&path)?;
+    /// let mut found = [None; 2];
+    /// lake.last_features_at(&[(3.0, 3.0), (7.0, 7.0)], &mut found)?;
+    /// assert_eq!(found, [Some(0), None]);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn last_features_at(&self, points: &[(f64, f64)], out: &mut [Option<u32>]) -> Result<()> {
         super::layer::check_places(points.len(), out.len())?;
         let mut wrapped = points.iter().enumerate().map(|(number, &(x, y))| {
@@ -179,6 +189,16 @@ impl PolygonLayer {
     }
 
     /// A feature with the coordinates that were loaded.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let lake = quadrel::doctest::lake(&path)?;
+    /// assert_eq!(lake.feature(0)?.polygons, [[[[1.0, 1.0], [7.0, 2.0], [3.0, 6.0], [1.0, 1.0]]]]);
+    /// assert_eq!((lake.feature_count(), lake.vertex_count()), (1, 4));
+    /// assert_eq!((lake.crs(), lake.field(), lake.bounds()), (None, None, Some([1.0, 1.0, 7.0, 6.0])));
+    /// assert!(lake.has_class_values()? && lake.tree().nodes == 1 && lake.bytes_on_disk() < 1000);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn feature(&self, feature: u32) -> Result<Feature> {
         self.stored.feature(feature)
     }

@@ -154,6 +154,18 @@ impl Store {
     }
 
     /// Copies this commit to a new store, durably. A writer may be at work meanwhile.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// use quadrel::{LayerKind, Store};
+    ///
+    /// let store = Store::open(&path)?;
+    /// store.backup(store.path().with_extension("copy"))?;
+    /// let copy = Store::open(path.with_extension("copy"))?;
+    /// assert_eq!((copy.generation(), copy.bytes_on_disk()), (1, store.bytes_on_disk()));
+    /// assert_eq!(copy.kind("cover")?, LayerKind::Raster);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         self.shared.snapshot.backup(to.as_ref(), &self.control)
     }

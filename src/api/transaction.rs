@@ -27,6 +27,7 @@ use crate::tree::{Code, KEEP, NODATA, Sample, SampleType, Source, Summary};
 /// let mut writer = Writer::open(&path)?;
 /// let mut tx = writer.begin();
 /// tx.write_window("cover", Window::new(0, 0, 2, 1), &[42u8, 43])?;
+/// tx.write_window_masked("cover", Window::new(0, 1, 2, 1), &[42u8, 0], &[true, false])?;
 /// tx.write_pixels("cover", &[(7, 7, None)])?;
 /// let forest = tx.store().layer("cover")?.select(41..=43);
 /// tx.insert("open land", &forest.complement().to_layer())?;
@@ -150,6 +151,18 @@ impl<'w> Transaction<'w> {
 
     /// Lays the valid pixels of `patch` over a layer. It must share the layer's pixel lattice and
     /// lie within its extent.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let mut writer = quadrel::Writer::open(&path)?;
+    /// let mut tx = writer.begin();
+    /// let built = tx.store().layer("parks")?.reclass(&"0=nodata,1=22".parse()?)?;
+    /// tx.update("cover", &built)?;
+    /// assert_eq!(tx.store().layer("cover")?.pixel(7, 3)?.class(), Some(22));
+    /// tx.replace("parks", &built)?;
+    /// assert!(tx.store().layer("parks")?.has_nodata());
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn update(&mut self, name: &str, patch: &Layer) -> Result<()> {
         let info = self.info_of(name)?;
         info.grid.place_of(patch.grid())?;

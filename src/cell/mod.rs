@@ -29,6 +29,10 @@ pub(crate) const MAX_SIDE: u32 = 1 << ROOT_LEVEL;
 /// assert_eq!((cell.key(), cell.size()), (0b01_10_00, 2));
 /// assert_eq!(cell.neighbor(Side::North), Some(Cell::new(4, 0, 1)?));
 /// assert_eq!(cell.parent(), Some(Cell::new(4, 0, 2)?));
+///
+/// let [.., south_east] = cell.children().unwrap();
+/// assert_eq!((south_east.col(), south_east.row(), south_east.level()), (5, 3, 0));
+/// assert_eq!(Cell::from_key(south_east.key(), 0)?.window(), quadrel::Window::new(5, 3, 1, 1));
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 // The word holds the key shifted left by one, and a marker at bit `2 * level`.

@@ -8,6 +8,7 @@ use crate::error::{Error, Result, error};
 ///
 /// ```
 /// assert_eq!("ne".parse::<quadrel::Side>()?, quadrel::Side::NorthEast);
+/// assert_eq!(quadrel::Side::ALL[2].to_string(), "e");
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -11,6 +11,9 @@ use crate::error::{Error, Result, error};
 /// let window: quadrel::Window = "10,20,256,128".parse()?;
 /// assert_eq!(window, quadrel::Window::new(10, 20, 256, 128));
 /// assert_eq!(window.pixels(), 256 * 128);
+///
+/// let shared = window.intersect(quadrel::Window::new(0, 0, 50, 50)).unwrap();
+/// assert_eq!([shared.col(), shared.row(), shared.width(), shared.height()], [10, 20, 40, 30]);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, serde::Serialize)]

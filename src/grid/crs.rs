@@ -7,6 +7,7 @@ use std::{f64::consts::TAU, fmt, sync::Arc};
 ///
 /// ```
 /// assert_eq!(quadrel::Crs::wgs84().epsg(), Some(4326));
+/// assert!(quadrel::Crs::wgs84().is_geographic());
 /// ```
 #[derive(Clone, Debug)]
 pub struct Crs(pub(crate) Arc<Definition>);

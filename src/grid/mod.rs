@@ -24,6 +24,10 @@ pub(crate) const SNAP: f64 = 1e-3;
 /// // A point on an edge belongs to the pixel east and south of it.
 /// assert_eq!(grid.pixel_at(-179.7, 89.9)?, Some((3, 1)));
 /// assert_eq!(grid.pixel_at(0.0, 91.0)?, None);
+///
+/// assert_eq!(grid.transform(), Some([-180.0, 0.1, 0.0, 90.0, 0.0, -0.1]));
+/// assert_eq!(grid.to_world(0.0, grid.height().into()), (-180.0, -90.0));
+/// assert_eq!(grid.bounds(), grid.bounds_of(grid.extent()));
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq)]
@@ -152,6 +156,17 @@ impl Grid {
     /// The pixels that a box of west, south, east and north overlaps, from west to east: one
     /// window, or two if the box crosses the seam of a longitude/latitude grid. There, a west
     /// greater than east crosses the antimeridian. A box that misses the grid is an error.
+    ///
+    /// ```
+    /// use quadrel::{Cell, Crs, Grid, Side, Window};
+    ///
+    /// let grid = Grid::new(360, 180)?.placed(-180.0, 90.0, 1.0, 1.0)?.with_crs(Some(Crs::wgs84()));
+    /// assert_eq!(grid.crs().and_then(Crs::epsg), Some(4326));
+    /// let fiji = grid.windows([177.0, -19.0, -178.0, -16.0])?;
+    /// assert_eq!(fiji, [Window::new(357, 106, 3, 3), Window::new(0, 106, 2, 3)]);
+    /// assert_eq!(grid.neighbor(Cell::new(359, 106, 0)?, Side::East), None);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn windows(&self, bbox: [f64; 4]) -> Result<Vec<Window>> {
         let [west, south, mut east, north] = bbox;
         let invalid =

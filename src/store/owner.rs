@@ -23,8 +23,10 @@ use crate::page::MAX_PAGE_BYTES;
 /// # let path = dir.path().join("world.qdb");
 /// use std::time::Duration;
 ///
-/// let options = quadrel::WriterOptions::new().wait(Duration::from_secs(30));
-/// let writer = quadrel::Writer::open_with(&path, options)?;
+/// let options = quadrel::WriterOptions::new().create(true).wait(Duration::from_secs(30));
+/// let writer = quadrel::Writer::open_with(&path, options.page_bytes(4096).file_bytes(1 << 20))?;
+/// writer.abandon();
+/// assert!(!path.exists());
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone)]

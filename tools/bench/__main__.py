@@ -4,19 +4,22 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import datasets, polygons, rasters, report, scale
+from . import datasets, papers, polygons, rasters, report, scale
 from .harness import Row
 
 
 def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
     work: Path = arguments.work
-    given = (
-        {path.stem: path for path in sorted(arguments.folder.glob("*.tif*"))}
-        if arguments.folder
-        else {}
-    )
+    files = sorted(arguments.folder.iterdir()) if arguments.folder else []
+    given = {path.stem: path for path in files if path.suffix.lower() in (".tif", ".tiff")}
+    if arguments.folder and not given:
+        raise SystemExit(f"{arguments.folder} holds no GeoTIFF")
 
     def raster(name: str) -> Path:
+        if name not in given | datasets.RASTERS:
+            raise SystemExit(
+                f"there is no raster {name}; choose from {[*given, *datasets.RASTERS]}"
+            )
         return given.get(name) or datasets.made(work / f"{name}.tif", datasets.RASTERS[name])
 
     others: dict[str, Callable[[], Iterator[Row]]] = {
@@ -26,6 +29,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),
+        "disk": lambda: papers.on_disk(work),
         "unsuited": lambda: scale.unsuited(work),
     }
     per_raster = {group.__name__: group for group in rasters.GROUPS}
@@ -54,6 +58,8 @@ def main() -> None:
     parser.add_argument("--big", type=float, default=2, help="GiB of the large store")
     parser.add_argument("--work", type=Path, required=True, help=argparse.SUPPRESS)
     arguments, rows = parser.parse_args(), []
+    if arguments.folder and not arguments.folder.is_dir():
+        parser.error(f"{arguments.folder} is not a folder")
     for row in comparisons(arguments):
         print(report.line(row), flush=True)
         rows.append(row)

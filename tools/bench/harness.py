@@ -4,13 +4,14 @@ import os
 import subprocess
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
 
 T = TypeVar("T")
+U = TypeVar("U")
 
 ROOT = Path(__file__).resolve().parents[2]
 PROGRAMS = Path(os.environ.get("CARGO_TARGET_DIR", ROOT / "target")) / "release"
@@ -31,6 +32,11 @@ class Row:
     peer_name: str
     target: float | None
     unit: str = "s"
+    #: The time that memory, the disk and starting a process would take by themselves.
+    floor: float | None = None
+
+    def above(self, floor: float) -> "Row":
+        return replace(self, floor=floor)
 
     @property
     def ratio(self) -> float:
@@ -46,6 +52,15 @@ def best(work: Callable[[], T], budget: float = 2.0, most: int = 1000) -> tuple[
         answer = work()
         times.append(time.perf_counter() - started)
     return min(times), answer  # type: ignore[return-value]
+
+
+def race(ours: Callable[[], T], peer: Callable[[], U]) -> tuple[float, T, float, U]:
+    """Like `best` for both sides. Short work takes turns, so that both meet the same noise."""
+    (our_time, found), (peer_time, expected) = best(ours, 0.4), best(peer, 0.4)
+    for _ in range(4):
+        our_time = min(our_time, best(ours, 0.4)[0] if our_time < 0.4 else our_time)
+        peer_time = min(peer_time, best(peer, 0.4)[0] if peer_time < 0.4 else peer_time)
+    return our_time, found, peer_time, expected
 
 
 def run(*command: object) -> str:

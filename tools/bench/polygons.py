@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 import quadrel
 
 from . import datasets
+from .floors import Floors
 from .harness import QUADREL, ROOT, THREADS, Row, best, check, peak_bytes, quadrel_command, run
 
 COUNTRIES = ROOT / "examples/data/countries/countries.shp"
@@ -85,9 +86,11 @@ def shoreline(work: Path) -> Iterator[Row]:
 
     shapely.prepare(land)
     mask, random = roaring_landmask.RoaringLandmask.new(), np.random.default_rng(2)
-    for name, (xs, ys) in [
-        ("uniform", uniform(random, 200_000)),
-        ("near the coast", near_edges(random, [land], 200_000, [0.01])),
+    line = Floors(layer.bytes_on_disk, work).line
+    # A point needs its leaf's key and record, and near the coast two lines of vertices too.
+    for name, lines, (xs, ys) in [
+        ("uniform", 2, uniform(random, 200_000)),
+        ("near the coast", 4, near_edges(random, [land], 200_000, [0.01])),
     ]:
         ours, found = best(lambda: layer.sample(xs, ys))
         by_shapely, expected = best(lambda: shapely.contains_xy(land, xs, ys))
@@ -100,7 +103,7 @@ def shoreline(work: Path) -> Iterator[Row]:
         peer, peer_name = min((by_shapely, "Shapely"), (by_mask, "roaring-landmask"))
         yield Row(
             f"Point in polygon, {name}", "shoreline", ours / len(xs), peer / len(xs), peer_name, 10
-        )
+        ).above(lines * line)
 
 
 def capacities(work: Path) -> Iterator[Row]:

@@ -15,6 +15,8 @@ from numpy.typing import NDArray
 
 import quadrel
 
+from . import papers
+from .floors import Floors
 from .harness import (
     COG,
     PROGRAMS,
@@ -26,6 +28,7 @@ from .harness import (
     evict,
     peak_bytes,
     quadrel_command,
+    race,
     run,
 )
 
@@ -33,6 +36,14 @@ from .harness import (
 NOISY = 0.02
 #: The peers that label in memory need several bytes a pixel.
 MOST_PIXELS_TO_LABEL = 10**9
+
+
+def count_mixed_blocks(pixels: NDArray[Any]) -> int:
+    starts, count = np.arange(0, pixels.shape[1], 64), 0
+    for top in range(0, len(pixels), 64):
+        lows, highs = pixels[top : top + 64].min(axis=0), pixels[top : top + 64].max(axis=0)
+        count += int(np.sum(np.minimum.reduceat(lows, starts) < np.maximum.reduceat(highs, starts)))
+    return count
 
 
 class Subject:
@@ -48,6 +59,11 @@ class Subject:
             self.nodata, self.transform = raster.nodata, raster.transform
         self.is_noisy = self.cog.stat().st_size / self.pixels.size > NOISY
         self.random = np.random.default_rng(1)
+        self.size = self.layer().bytes_on_disk or 0
+        self.floors = Floors(self.size, work)
+        #: The pixels of the bricks that are not uniform, which a pass cannot skip.
+        self.mixed = 4096 * count_mixed_blocks(self.pixels)
+        self.mixed_share = min(1, self.mixed / self.pixels.size)
 
     def load(self) -> None:
         shutil.rmtree(self.store, ignore_errors=True)
@@ -66,6 +82,13 @@ class Subject:
         unit: str = "s",
     ) -> Row:
         return Row(work, self.name, ours, peer, name, targets[self.is_noisy], unit)
+
+    def lookup_floor(self, mixed_share: float) -> float:
+        """One cache line to find a block, and one more in a block that is mixed."""
+        return self.floors.line * (1 + mixed_share)
+
+    def commonest(self) -> int:
+        return int(max(self.layer().stats()["classes"], key=lambda row: row["pixels"])["value"])
 
     def points(self, count: int) -> tuple[NDArray[Any], NDArray[Any]]:
         height, width = self.pixels.shape
@@ -90,20 +113,24 @@ def storage(subject: Subject) -> Iterator[Row]:
     yield subject.row(
         "Bytes on disk", size, subject.cog.stat().st_size, "ZSTD COG", (1, 1 / 1.4), "B"
     )
-    yield subject.row("Load, synced", *subject.load_times, "gdal_translate", (4, None))
+    row = subject.row("Load, synced", *subject.load_times, "gdal_translate", (4, None))
+    yield row.above(subject.floors.command(subject.pixels.nbytes, subject.size))
 
 
 def lookups(subject: Subject) -> Iterator[Row]:
     times = json.loads(run(PROGRAMS / "timings", subject.store, "layer"))
+    uniform, mixed = subject.lookup_floor(subject.mixed_share), subject.lookup_floor(1)
     rows = [
-        ("uniform", "Point lookup, uniform points", "roaring", (3, None)),
-        ("mixed", "Point lookup, in mixed bricks", "roaring", (1.3, None)),
-        ("color", "Neighbour colour", "our lookup", (0.5, 0.5)),
-        ("scan", "Scan, a leaf", "a Vec", (0.1, 0.1)),
-        ("perimeter", "Perimeter, one class, one thread", "neighbour search", (None, None)),
+        ("uniform", "Point lookup, uniform points", "roaring", (3, None), uniform),
+        ("mixed", "Point lookup, in mixed bricks", "roaring", (1.3, None), mixed),
+        ("color", "Neighbour colour", "our lookup", (0.5, 0.5), mixed),
+        # A leaf has 16 bytes.
+        ("scan", "Scan, a leaf", "a Vec", (0.1, 0.1), 16 * subject.floors.byte),
     ]
-    for key, work, peer, targets in rows:
-        yield subject.row(work, times[key][0], times[key][1], peer, targets)
+    for key, work, peer, targets, floor in rows:
+        yield subject.row(work, times[key][0], times[key][1], peer, targets).above(floor)
+    both = papers.compare(subject.store, "layer", subject.commonest())
+    yield subject.row("Perimeter of a class, in memory", *both, "neighbour search", (None, None))
 
 
 def reads(subject: Subject) -> Iterator[Row]:
@@ -119,24 +146,27 @@ def reads(subject: Subject) -> Iterator[Row]:
         check("sample", found.filled(layer.nodata or 0), values)
         yield subject.row(
             "Points from Python, a point", ours / len(xs), peer / len(xs), "rasterio", (300, 300)
-        )
+        ).above(subject.lookup_floor(subject.mixed_share))
 
         check(
             "window", [layer.read(w) for w in windows], [raster.read(1, window=w) for w in theirs]
         )
-        ours = best(lambda: sum(layer.read(window).size for window in windows))[0]
-        peer = best(lambda: sum(raster.read(1, window=window).size for window in theirs))[0]
+        ours, _, peer, _ = race(
+            lambda: sum(layer.read(window).size for window in windows),
+            lambda: sum(raster.read(1, window=window).size for window in theirs),
+        )
         yield subject.row(
             "256×256 window", ours / len(windows), peer / len(windows), "rasterio", (2, 1)
-        )
+        ).above(size[0] * size[1] * subject.pixels.itemsize * subject.floors.byte / 2)
 
     valid = int(np.argmin(found.mask))
-    ours, answer = best(lambda: run(QUADREL, "get", subject.store, "layer", xs[valid], ys[valid]))
-    peer, expected = best(
+    ours, answer, peer, expected = race(
+        lambda: run(QUADREL, "get", subject.store, "layer", xs[valid], ys[valid]),
         lambda: run("gdallocationinfo", "-valonly", "-geoloc", subject.cog, xs[valid], ys[valid]),
     )
     check("get", float(answer), float(expected))
-    yield subject.row("One get, whole process", ours, peer, "gdallocationinfo", (15, 15))
+    row = subject.row("One get, whole process", ours, peer, "gdallocationinfo", (15, 15))
+    yield row.above(subject.floors.process)
 
 
 def unequal_neighbours(pixels: NDArray[Any]) -> int:
@@ -146,8 +176,8 @@ def unequal_neighbours(pixels: NDArray[Any]) -> int:
 
 def analysis(subject: Subject) -> Iterator[Row]:
     layer, pixels = subject.layer(), subject.pixels
-    ours, stats = best(layer.stats)
-    peer, edges = best(lambda: unequal_neighbours(pixels))
+    floor = subject.floors.pass_over(subject.mixed) or subject.floors.line
+    ours, stats, peer, edges = race(layer.stats, lambda: unequal_neighbours(pixels))
     # NumPy counts the edges against nodata too. They are in the perimeters, as is the border.
     rim = np.concatenate([pixels[0], pixels[-1], pixels[:, 0], pixels[:, -1]])
     perimeters = sum(row["perimeter_px"] for row in stats["classes"])
@@ -156,26 +186,30 @@ def analysis(subject: Subject) -> Iterator[Row]:
         perimeters - stats["total_edge_px"] - np.count_nonzero(rim != subject.nodata),
         edges,
     )
-    yield subject.row("Area and perimeter", ours, peer, "NumPy", (5, 0.5))
+    yield subject.row("Area and perimeter", ours, peer, "NumPy", (5, 0.5)).above(floor)
     if pixels.size > MOST_PIXELS_TO_LABEL:
         return
 
-    ours, patches = best(lambda: layer.components(8))
-    if layer.value_range == (0, 1) and subject.nodata is None:
+    def list_patches() -> dict[str, Any]:
+        return layer.components(8)
+
+    if layer.value_range == (0, 1) and subject.nodata is None and pixels.dtype == np.uint8:
         cv2.setNumThreads(THREADS)
-        peer, count = best(lambda: cv2.connectedComponents(pixels, connectivity=8)[0] - 1)
+        ours, patches, peer, count = race(
+            list_patches, lambda: cv2.connectedComponents(pixels, connectivity=8)[0] - 1
+        )
         check("components", np.count_nonzero(patches["value"]), count)
-        yield subject.row("Components, 8-connected", ours, peer, "OpenCV", (10, None))
+        yield subject.row("Components, 8-connected", ours, peer, "OpenCV", (10, None)).above(floor)
     else:
         # cc3d leaves out the value 0, so nodata must have it and no class.
-        shifted = pixels - np.array(
-            subject.nodata if subject.nodata is not None else pixels.max() + 1
-        ).astype(pixels.dtype)
-        peer, count = best(
-            lambda: cc3d.connected_components(shifted, connectivity=8, return_N=True)[1]
+        spare = subject.nodata if subject.nodata is not None else int(pixels.max()) + 1
+        shifted = pixels - np.array(spare).astype(pixels.dtype)
+        ours, patches, peer, count = race(
+            list_patches,
+            lambda: cc3d.connected_components(shifted, connectivity=8, return_N=True)[1],
         )
         check("components", len(patches["id"]), count)
-        yield subject.row("Components, 8-connected", ours, peer, "cc3d", (20, 2))
+        yield subject.row("Components, 8-connected", ours, peer, "cc3d", (20, 2)).above(floor)
     command = [
         QUADREL,
         "components",
@@ -192,12 +226,8 @@ def analysis(subject: Subject) -> Iterator[Row]:
 
 
 def overlays(subject: Subject) -> Iterator[Row]:
-    classes = sorted(subject.layer().stats()["classes"], key=lambda row: -row["pixels"])
-    chosen, first, second = (
-        classes[0]["value"],
-        subject.work / "first.tif",
-        subject.work / "second.tif",
-    )
+    chosen = subject.commonest()
+    first, second = subject.work / "first.tif", subject.work / "second.tif"
 
     def by_blocks(inputs: list[Path], out: Path) -> None:
         sources = [rasterio.open(path, num_threads=THREADS) for path in inputs]
@@ -234,7 +264,8 @@ def overlays(subject: Subject) -> Iterator[Row]:
             layer = subject.layer(out.stem)
             for _, window in result.block_windows(1):
                 check(work, layer.read(window), result.read(1, window=window))
-        yield subject.row(work, ours, peer, "rasterio, NumPy", (30, None))
+        floor = subject.floors.command(subject.mixed, layer.bytes_on_disk or 0)
+        yield subject.row(work, ours, peer, "rasterio, NumPy", (30, None)).above(floor)
 
 
 def cold(subject: Subject) -> Iterator[Row]:

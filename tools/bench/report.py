@@ -44,6 +44,7 @@ def line(row: Row) -> str:
         figure(row.peer, row.unit),
         f"{float(f'{row.ratio:.3g}'):g}×",
         target,
+        "" if row.floor is None else f"{float(f'{row.ours / row.floor:.2g}'):g}×",
     ]
     return f"| {' | '.join(cells)} |"
 
@@ -52,8 +53,8 @@ def table(rows: list[Row]) -> str:
     order = list(dict.fromkeys(row.work for row in rows))
     lines = [line(row) for row in sorted(rows, key=lambda row: order.index(row.work))]
     head = [
-        "| Work | Data | Quadrel | Peer | Its figure | Peer ÷ Quadrel | Target |",
-        "|---|---|--:|---|--:|--:|--:|",
+        "| Work | Data | Quadrel | Peer | Its figure | Peer ÷ Quadrel | Target | Above floor |",
+        "|---|---|--:|---|--:|--:|--:|--:|",
     ]
     versions = [f"{name} {importlib.metadata.version(name)}" for name in PEERS]
     versions += [

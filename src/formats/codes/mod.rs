@@ -32,6 +32,7 @@ use crate::tree::{ClassSet, Source};
 ///
 /// let forest = Layer::read_codes(&file)?;
 /// assert_eq!(forest.encoding_sizes()?.bits(Encoding::Df), 10);
+/// assert_eq!(Encoding::ALL.iter().filter(|encoding| encoding.has_many_colors()).count(), 2);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -18,6 +18,9 @@ use crate::grid::{Crs, Ellipsoid, Surface, check_point};
 ///
 /// let (x, y) = Projector::new(Some(&Crs::from_epsg(32612)?))?.project(-111.0, 0.0)?.unwrap();
 /// assert!((x - 500_000.0).abs() < 1e-6 && y.abs() < 1e-6);
+///
+/// let mercator = Projector::new(Some(&Crs::from_epsg(3857)?))?;
+/// assert_eq!(mercator.project_box([0.0, 0.0, 1.0, 1.0])?[2].round(), 111_319.0);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 pub struct Projector {

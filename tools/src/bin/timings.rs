@@ -69,44 +69,6 @@ fn bitmaps_of(layer: &Layer, background: Option<i64>) -> Result<Vec<roaring::Roa
     Ok(bitmaps)
 }
 
-/// Samet and Tamminen's rival: the perimeter by a search for the neighbours of every leaf.
-fn perimeter_by_search(layer: &Layer, class: i64) -> Result<u64> {
-    let mask = layer.select(class);
-    let open_length = |cell: Cell, side: Side, facing: [usize; 2]| -> Result<u64> {
-        let Some(neighbor) = layer.grid().neighbor(cell, side) else {
-            return Ok(cell.size().into());
-        };
-        let (mut length, mut waiting) = (0, vec![neighbor]);
-        while let Some(block) = waiting.pop() {
-            match (mask.color(block)?, block.children()) {
-                (Color::Gray, Some(children)) => {
-                    waiting.extend(facing.map(|child| children[child]))
-                }
-                (Color::Black, _) => {}
-                _ => length += u64::from(block.size()),
-            }
-        }
-        Ok(length)
-    };
-    let mut perimeter = 0;
-    for leaf in layer.leaves() {
-        let leaf = leaf?;
-        for (side, facing) in [
-            (Side::North, [2, 3]),
-            (Side::East, [0, 2]),
-            (Side::South, [0, 1]),
-            (Side::West, [1, 3]),
-        ] {
-            perimeter += if leaf.value() == Some(class) {
-                open_length(leaf.cell(), side, facing)?
-            } else {
-                0
-            };
-        }
-    }
-    Ok(perimeter)
-}
-
 fn main() -> Result<()> {
     let [_, store, name] = &std::env::args().collect::<Vec<_>>()[..] else {
         return Err("usage: timings STORE LAYER".into());
@@ -144,7 +106,7 @@ fn main() -> Result<()> {
         };
         (0..POINTS).map(point).collect()
     };
-    let mut rows = json!({"leaves": leaves.len()});
+    let mut rows = json!({});
     for (row, points) in [("uniform", points_in(&[extent])), ("mixed", points_in(&mixed))] {
         let ours = || {
             points.iter().try_fold(0, |count, &(col, row)| {
@@ -201,12 +163,6 @@ fn main() -> Result<()> {
         Ok(black_box(&leaves).iter().fold(0, |sum, &leaf| mix(sum, leaf)))
     })?)?;
 
-    // The search takes seconds, so it runs once.
-    let started = Instant::now();
-    let (searched, seconds) =
-        (perimeter_by_search(&layer, commonest.value)?, started.elapsed().as_secs_f64());
-    let ([swept, _], answers) = race(1, || Ok(mask.perimeter()?), || Ok(searched))?;
-    rows["perimeter"] = agreed(([swept, seconds], answers))?;
     println!("{rows}");
     Ok(())
 }

@@ -62,7 +62,20 @@ struct Decoding<'a> {
 
 impl Mosaic {
     /// Decodes what one key range needs, and writes that as page files in a store. It takes no
-    /// lock, so many processes can share a load. [`Part`] has an example of adopting them.
+    /// lock, so many processes can share a load. [`Part`] tells more.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// # let (file, mut writer) = (path.with_file_name("a.tif"), quadrel::Writer::open(&path)?);
+    /// # cover.export(&file)?;
+    /// let (mosaic, control) = (quadrel::Mosaic::open([&file])?, quadrel::Control::new());
+    /// let mut tx = writer.begin();
+    /// let ranges = mosaic.grid().split(2)?;
+    /// let parts = ranges.iter().map(|range| mosaic.write_part(&path, range, &control));
+    /// tx.adopt("shared", parts.collect::<Result<Vec<_>, _>>()?)?;
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
     pub fn write_part(
         &self,
         store: impl AsRef<Path>,

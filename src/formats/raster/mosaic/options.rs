@@ -30,7 +30,17 @@ impl FromStr for TileScheme {
 /// How raster files are read.
 ///
 /// ```
-/// let options = quadrel::LoadOptions::new().band(2).nodata(-9999.0).breaks("0.1,0.5,2".parse::<quadrel::Breaks>()?);
+/// # let (_dir, path) = quadrel::doctest::store()?;
+/// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+/// # let file = path.with_file_name("cover.tif");
+/// # cover.export(&file)?;
+/// use quadrel::{Breaks, Control, LoadOptions, Mosaic, TileScheme};
+///
+/// let depths = LoadOptions::new().band(1).nodata(-9999.0).breaks(Breaks::new([0.1, 0.5, 2.0])?);
+/// let mosaic = Mosaic::open_with([file], depths.extent([0.0, 0.0, 20.0, 8.0]), &Control::new())?;
+/// assert_eq!(mosaic.grid().width(), 20);
+///
+/// let for_web_tiles = LoadOptions::new().scheme(TileScheme::Tms).zoom(9);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
