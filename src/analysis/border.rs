@@ -20,14 +20,20 @@ pub struct Run {
     pub len: u32,
 }
 
+impl Run {
+    /// Takes in the next run if that has the same tag, and tells whether it did.
+    #[inline(always)]
+    fn absorb(&mut self, next: Self) -> bool {
+        let len = self.len.checked_add(next.len).filter(|_| self.tag == next.tag);
+        len.inspect(|&len| self.len = len).is_some()
+    }
+}
+
 /// Appends a run, joined to the last one if it has the same tag.
 #[inline(always)]
 pub fn append(runs: &mut Vec<Run>, run: Run) {
-    match runs.last_mut() {
-        Some(last) if last.tag == run.tag && last.len.checked_add(run.len).is_some() => {
-            last.len += run.len
-        }
-        _ => runs.push(run),
+    if !runs.last_mut().is_some_and(|last| last.absorb(run)) {
+        runs.push(run);
     }
 }
 
@@ -70,9 +76,9 @@ impl Border {
     #[inline]
     pub fn seek(&mut self, diagonal: u64) {
         if diagonal >= self.gap {
-            cut(&mut self.after, diagonal - self.gap, |run| append(&mut self.before, run));
+            shift(&mut self.after, diagonal - self.gap, &mut self.before);
         } else {
-            cut(&mut self.before, self.gap - diagonal, |run| append(&mut self.after, run));
+            shift(&mut self.before, self.gap - diagonal, &mut self.after);
         }
         self.gap = diagonal;
     }
@@ -84,41 +90,59 @@ impl Border {
         (last(&self.before), last(&self.after))
     }
 
-    /// Removes `len` diagonals after the gap. As many must then be put back.
-    #[inline]
-    pub fn take(&mut self, len: u32, each: impl FnMut(Run)) {
-        cut(&mut self.after, len.into(), each);
+    /// Moves `len` diagonals after the gap to `out`. As many must then be put back.
+    #[inline(always)]
+    pub fn take(&mut self, len: impl Into<u64>, out: &mut Vec<Run>) {
+        let len = len.into();
+        shift(&mut self.after, len, out);
+        self.gap += len;
     }
 
-    #[inline]
-    pub fn put(&mut self, run: Run) {
-        append(&mut self.before, run);
-        self.gap += u64::from(run.len);
+    #[inline(always)]
+    pub fn put(&mut self, runs: impl Iterator<Item = Run>) {
+        extend(&mut self.before, runs);
     }
 
-    /// Shows the runs of `len` diagonals from `diagonal`.
-    pub fn read(&mut self, diagonal: u64, len: u32, mut each: impl FnMut(Run)) {
+    /// Appends the runs of `len` diagonals from `diagonal` to `out`.
+    pub fn read(&mut self, diagonal: u64, len: u32, out: &mut Vec<Run>) {
         self.seek(diagonal);
-        cut(&mut self.after, len.into(), |run| {
-            each(run);
-            append(&mut self.before, run);
-        });
-        self.gap += u64::from(len);
+        let mut left = len;
+        for run in self.after.iter().rev() {
+            append(out, Run { tag: run.tag, len: run.len.min(left) });
+            left = left.saturating_sub(run.len);
+            if left == 0 {
+                break;
+            }
+        }
+    }
+
+    /// Joins the runs whose tags have become equal.
+    pub fn tidy(&mut self) {
+        for runs in [&mut self.before, &mut self.after] {
+            runs.dedup_by(|next, last| last.absorb(*next));
+        }
     }
 }
 
-/// Pops runs that sum to `len`, splitting the last one if needed.
+/// Appends runs, of which only the first can have the tag of the one before it.
 #[inline(always)]
-fn cut(stack: &mut Vec<Run>, mut len: u64, mut each: impl FnMut(Run)) {
-    while len > 0
-        && let Some(top) = stack.last_mut()
-    {
-        let taken = u64::from(top.len).min(len) as u32;
-        each(Run { tag: top.tag, len: taken });
-        len -= u64::from(taken);
-        top.len -= taken;
-        if top.len == 0 {
-            stack.pop();
-        }
+fn extend(to: &mut Vec<Run>, mut runs: impl Iterator<Item = Run>) {
+    if let Some(first) = runs.next() {
+        append(to, first);
+        to.extend(runs);
+    }
+}
+
+/// Pops runs that sum to `len` and appends them, splitting the last one if needed.
+#[inline(always)]
+fn shift(from: &mut Vec<Run>, mut len: u64, to: &mut Vec<Run>) {
+    let is_whole =
+        |run: &&Run| len.checked_sub(run.len.into()).inspect(|&left| len = left).is_some();
+    let kept = from.len() - from.iter().rev().take_while(is_whole).count();
+    extend(to, from[kept..].iter().rev().copied());
+    from.truncate(kept);
+    if let Some(top) = from.last_mut().filter(|_| len > 0) {
+        top.len -= len as u32;
+        append(to, Run { tag: top.tag, len: len as u32 });
     }
 }

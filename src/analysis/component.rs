@@ -2,7 +2,7 @@
 
 use super::pieces::{Pieces, Stretch};
 use super::shape::{Shape, Tally};
-use super::sweep::Mixed;
+use super::visitor::Mixed;
 use crate::cell::Window;
 use crate::grid::{Band, Metric, Weights, to_float};
 use crate::tree::Code;
@@ -62,7 +62,7 @@ pub fn measure_pieces(
     pieces: &mut Pieces,
     details: &mut [Detail],
 ) {
-    let north = &mixed.joins.north;
+    let north = &mixed.joins().north;
     // Two calls, so that the loop is compiled once for each.
     match metric.band(mixed.corner().1).as_deref() {
         Some(Band { weights, .. }) => pieces.label(

@@ -11,13 +11,14 @@ use std::sync::Mutex;
 use super::patches::{Fate, Patches, sweep_patches};
 use super::pieces::{Pieces, Stretch};
 use super::spill::Spill;
-use super::sweep::{Field, Mixed, Sweep};
+use super::sweep::{Field, Sweep};
+use super::visitor::Mixed;
 use super::{Component, Connectivity};
 use crate::cell::{Cell, key};
 use crate::control::lock;
 use crate::error::Result;
 use crate::tree::kernel::accelerated;
-use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Joins, NODATA, Source, Span};
+use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Source, Span};
 
 /// Marks a spilled word as the serial of an earlier piece, not an id.
 const JOINED: u64 = 1 << 63;
@@ -171,11 +172,11 @@ impl Cursor for LabelCursor<'_> {
         let whole = Cell::at(key, BRICK_LEVEL).window();
         let area = whole.intersect(self.labels.field.window).unwrap_or(whole);
         self.inner.expand(brick)?;
-        let (mut indices, mut joins) = ([0; 4096], Joins::default());
+        let mut indices = [0; 4096];
         accelerated(
             #[inline(always)]
             || {
-                let mixed = Mixed::new(brick, area, area.relative_to(whole), &mut joins);
+                let mixed = Mixed::new(brick, area, area.relative_to(whole));
                 self.pieces.prepare(&mixed, self.labels.connectivity);
                 self.pieces.label(|Stretch { label, col, row, len, .. }| {
                     indices[64 * row + col as usize..][..len as usize].fill(label as u16 + 1);

@@ -4,6 +4,7 @@
 mod border;
 mod component;
 mod connectivity;
+mod contact;
 mod label;
 mod moments;
 mod patches;
@@ -15,6 +16,7 @@ mod stats;
 mod survey;
 mod sweep;
 mod transfer;
+mod visitor;
 
 pub use component::Component;
 pub use connectivity::Connectivity;

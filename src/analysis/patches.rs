@@ -4,14 +4,17 @@
 //! complete, and is reported and forgotten: memory follows the border, not the count of patches.
 
 use std::mem;
+use std::sync::Mutex;
 
 use super::Connectivity;
 use super::border::{Run, Tag, VOID};
 use super::component::{Component, Detail, Geometry, measure_pieces};
 use super::pieces::Pieces;
 use super::shape::Outline;
-use super::sweep::{Field, Mixed, Sweep, Touch, Visitor};
+use super::sweep::{Field, Sweep};
+use super::visitor::{Mixed, Touch, Visitor};
 use crate::cell::{Window, key};
+use crate::control::lock;
 use crate::error::Result;
 use crate::grid::Metric;
 use crate::tree::{Code, NODATA, Palette, bits};
@@ -79,13 +82,20 @@ pub fn sweep_patches(
     mut report: impl FnMut(Component) -> Result<()>,
     mut merging: impl FnMut(&mut Patches) -> Result<()>,
 ) -> Result<()> {
-    let connectivity = first.connectivity;
+    // Lists go round again, since fresh memory costs a page fault for every 40 patches.
+    let (connectivity, spare) = (first.connectivity, Mutex::new(Vec::new()));
     let mut drain = |patches: &mut Patches| {
-        patches.listed.replace(Vec::new()).into_iter().flatten().try_for_each(&mut report)?;
+        let mut listed = patches.listed.replace(Vec::new()).unwrap_or_default();
+        listed.drain(..).try_for_each(&mut report)?;
+        lock(&spare).extend((listed.capacity() > 0).then_some(listed));
         merging(patches)
     };
+    let next = || Patches {
+        listed: Some(lock(&spare).pop().unwrap_or_default()),
+        ..Patches::listing(connectivity)
+    };
     let mut sweep = Sweep::new(first, VOID);
-    sweep.extend(field, ranges, || Patches::listing(connectivity), &mut drain)?;
+    sweep.extend(field, ranges, next, &mut drain)?;
     drain(&mut sweep.finish(field.metric, field.window))
 }
 
@@ -224,7 +234,7 @@ impl Scratch {
             |col: usize, row: usize| self.pieces.at(col, row).map(|piece| self.tags[piece] = 1);
         let (cols, rows) = (mixed.part.cols(), mixed.part.rows());
         for row in [rows.start, rows.end - 1] {
-            for col in crate::tree::ones(!mixed.joins.west[row] & bits(cols.clone())) {
+            for col in crate::tree::ones(!mixed.joins().west[row] & bits(cols.clone())) {
                 mark(col, row);
             }
         }
@@ -267,7 +277,7 @@ impl Visitor for Patches {
         pieces.holes().for_each(|piece| holes[piece] += 1);
         let first = self.enter(mixed.area, pieces.count(), false);
         for (piece, tag) in tags.iter_mut().enumerate() {
-            let place = pieces.first_pixel(piece);
+            let place = pieces.top_pixel(piece);
             let (code, euler) = (mixed.brick.code(place), 1 - i64::from(holes[piece]));
             let patch = Open { parent: VOID, code, euler, serial: first + piece as u64 };
             let geometry =

@@ -9,9 +9,9 @@ use std::hint::select_unpredictable as select;
 use bytemuck::Zeroable;
 
 use super::Connectivity;
-use super::sweep::Mixed;
-use crate::tree::bits;
+use super::visitor::Mixed;
 use crate::tree::kernel::Rows;
+use crate::tree::{bits, ones};
 
 #[derive(Clone, Copy, Zeroable)]
 pub struct Pieces {
@@ -34,7 +34,7 @@ pub struct Pieces {
     labels: [u16; 4096 + 65],
     /// By label: an earlier label of its piece while joining, and the piece afterwards.
     links: [u16; 4096],
-    /// By label, and afterwards by piece: `64 * row + col` of its first pixel.
+    /// By piece: `64 * row + col` of a pixel in its first row.
     places: [u16; 4096],
     /// A label for each hole.
     holes: [u16; 4096],
@@ -62,7 +62,7 @@ impl Pieces {
     /// Starts on a brick, and returns the number of labels that its runs will get.
     #[inline(always)]
     pub fn prepare(&mut self, mixed: &Mixed<'_>, connectivity: Connectivity) -> usize {
-        let (cols, Mixed { brick, part, joins, .. }) = (mixed.part.cols(), mixed);
+        let (cols, joins, Mixed { brick, part, .. }) = (mixed.part.cols(), mixed.joins(), mixed);
         self.valid = brick.valid_rows(*part);
         for row in 0..64 {
             self.starts[row + 1] = self.valid[row] & !joins.west[row];
@@ -99,13 +99,15 @@ impl Pieces {
     pub fn label(&mut self, each: impl FnMut(Stretch)) {
         self.inherit_labels(each);
         self.join_labels();
-        let mut count = 0;
-        for label in 0..self.label_count.min(4096) {
-            let earlier = self.links[label];
-            let is_root = usize::from(earlier) == label;
-            self.places[count % 4096] = self.places[label];
-            self.links[label] = select(is_root, count as u16, self.link(earlier));
-            count += usize::from(is_root);
+        let (mut label, mut count) = (0, 0);
+        for row in 0..64 {
+            for col in ones(self.tops[row]) {
+                let earlier = self.link(label);
+                self.places[count % 4096] = (64 * row + col) as u16;
+                self.links[usize::from(label) % 4096] =
+                    select(earlier == label, count as u16, self.link(earlier));
+                (label, count) = (label + 1, count + usize::from(earlier == label));
+            }
         }
         self.count = count;
     }
@@ -121,9 +123,9 @@ impl Pieces {
         &self.links[..self.label_count]
     }
 
-    /// `64 * row + col` of a piece's first pixel.
+    /// `64 * row + col` of a pixel in a piece's first row.
     #[inline(always)]
-    pub fn first_pixel(&self, piece: usize) -> usize {
+    pub fn top_pixel(&self, piece: usize) -> usize {
         self.places[piece % 4096].into()
     }
 
@@ -161,7 +163,6 @@ impl Pieces {
                 let is_top = first & tops != 0;
                 let label = select(is_top, count, self.labels[above + touched].into());
                 self.labels[runs % 4096 + 1] = label as u16;
-                self.places[count % 4096] = 64 * row as u16 + col as u16;
                 (runs, count) = (runs + 1, count + usize::from(is_top));
                 let cols = (end << 1).wrapping_sub(start);
                 each(Stretch { label, col, row, len: cols.count_ones(), cols });

@@ -3,7 +3,7 @@
 //! Each block adds its whole outline, and each edge shared within the set is then taken off twice.
 //! Edges against nodata and the raster's border thus need no handling at all.
 
-use super::sweep::Touch;
+use super::visitor::Touch;
 use crate::cell::Window;
 use crate::grid::{Metric, Weights};
 
@@ -60,6 +60,15 @@ impl Outline {
         self.level += other.level * times;
         self.upright += other.upright * times;
         self.length += other.length * i128::from(times);
+    }
+
+    /// Without a branch.
+    #[inline(always)]
+    pub fn add_if(&mut self, wanted: bool, other: Self, times: i64) {
+        let keep = std::hint::select_unpredictable(wanted, -1, 0);
+        let Self { level, upright, length } = other;
+        let length = length & i128::from(keep);
+        self.add(Self { level: level & keep, upright: upright & keep, length }, times);
     }
 
     pub fn pixels(self) -> u64 {

@@ -9,7 +9,8 @@ use std::sync::Mutex;
 
 use super::border::{Run, Tag, VOID};
 use super::spill::Spill;
-use super::sweep::{Field, Mixed, Sweep, Touch, Visitor};
+use super::sweep::{Field, Sweep};
+use super::visitor::{Mixed, Touch, Visitor};
 use super::{Connectivity, Labels};
 use crate::cell::{Window, key};
 use crate::control::lock;

@@ -159,7 +159,8 @@ impl PartialStats {
         keys: Range<u64>,
     ) -> Result<Self> {
         let threads = field.control.thread_count();
-        let ranges = field.chunks(keys.clone(), |pieces| (pieces / (8 * threads)).min(32))?;
+        // Each seam costs, so ranges start large. They shrink, so that the threads end together.
+        let ranges = field.chunks(keys.clone(), |left| (left / threads).min(32))?;
         let mut sweep =
             Sweep::new(Survey::new(measures), if keys.start == 0 { VOID } else { FOREIGN });
         sweep.extend(field, &ranges, || Survey::new(measures), |_| Ok(()))?;

@@ -7,11 +7,11 @@ use super::moments::Moments;
 use super::patches::Patches;
 use super::shape::{Outline, Shape, Tally};
 use super::stats::Measures;
-use super::sweep::{Mixed, Touch, Visitor};
+use super::visitor::{Mixed, Touch, Visitor};
 use crate::cell::Window;
 use crate::grid::{Band, Metric};
-use crate::tree::kernel::Rows;
-use crate::tree::{Code, NODATA, Palette, WHOLE, bits, clip, ones};
+use crate::tree::kernel::{Census, Rows, census};
+use crate::tree::{Code, Joins, NODATA, Palette, WHOLE, bits, clip, ones};
 
 /// A brick with more classes than this is measured run by run, not class by class.
 const FEW_CLASSES: usize = 24;
@@ -70,7 +70,7 @@ impl Survey {
 
     #[inline(always)]
     fn add_shapes(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
-        let (brick, joins) = (mixed.brick, mixed.joins);
+        let brick = mixed.brick;
         let band = metric.band(mixed.corner().1);
         let band = band.as_deref();
         let has_nodata = self.numbers.contains(&0);
@@ -86,9 +86,16 @@ impl Survey {
         }
         let classes = self.numbers.iter().enumerate().filter(|&(_, &number)| number != 0);
         if self.numbers.len() <= FEW_CLASSES {
+            let is_plain = band.is_none() && mixed.part == WHOLE && !is_lone;
+            let counts = is_plain.then(|| census(brick.bytes(), self.numbers.len())).flatten();
             for (index, &number) in classes {
-                let shape =
-                    tally(mixed.part, brick.rows_of(index), &joins.west, &joins.north, band);
+                let shape = if let Some(counts) = &counts {
+                    let Census { pixels, runs, covered } = counts[index];
+                    Tally::flat(Tally::counts(pixels.into(), runs.into(), covered.into())).shape()
+                } else {
+                    let Joins { west, north } = mixed.joins();
+                    tally(mixed.part, brick.rows_of(index), west, north, band)
+                };
                 self.shapes[number].add(shape);
                 if is_lone {
                     self.shapes[0].add(shape);
@@ -96,7 +103,7 @@ impl Survey {
             }
             return;
         }
-        let mut tallies = vec![Tally::default(); self.numbers.len()];
+        let (mut tallies, joins) = (vec![Tally::default(); self.numbers.len()], mixed.joins());
         for_each_run(
             mixed,
             #[inline(always)]
@@ -131,9 +138,9 @@ impl Survey {
         let (brick, cols, rows) = (mixed.brick, mixed.part.cols(), mixed.part.rows());
         let (mut pairs, mut outlines) = (Palette::default(), Vec::new());
         for row in rows.clone() {
-            let upright = !mixed.joins.west[row] & bits(cols.start + 1..cols.end);
+            let upright = !mixed.joins().west[row] & bits(cols.start + 1..cols.end);
             let level =
-                if row > rows.start { !mixed.joins.north[row] & bits(cols.clone()) } else { 0 };
+                if row > rows.start { !mixed.joins().north[row] & bits(cols.clone()) } else { 0 };
             for (changes, back) in [(upright, 1), (level, 64)] {
                 let side = Outline::line(metric, mixed.corner().1 + row as u32, 1, back == 64);
                 for at in ones(changes).map(|col| 64 * row + col) {
@@ -180,12 +187,12 @@ fn tally(part: Window, mut pixels: Rows, west: &Rows, north: &Rows, band: Option
 #[inline(always)]
 fn for_each_run(mixed: &Mixed<'_>, mut each: impl FnMut(usize, usize, usize, usize)) {
     for row in mixed.part.rows() {
-        for col in ones(!mixed.joins.west[row] & bits(mixed.part.cols())) {
+        for col in ones(!mixed.joins().west[row] & bits(mixed.part.cols())) {
             each(
                 mixed.brick.index(64 * row + col),
                 col,
                 row,
-                (mixed.joins.west[row] >> col >> 1).trailing_ones() as usize + 1,
+                (mixed.joins().west[row] >> col >> 1).trailing_ones() as usize + 1,
             );
         }
     }
@@ -238,9 +245,8 @@ impl Visitor for Survey {
                 Outline::of(metric, touch),
             );
             self.shapes[0].outline.add(edge, -2);
-            if inner == outer {
-                self.shapes[inner].outline.add(edge, -2);
-            } else if self.measures.edges {
+            self.shapes[inner].outline.add_if(inner == outer, edge, -2);
+            if self.measures.edges && inner != outer {
                 self.add_edge(self.classes[inner], self.classes[outer], edge);
             }
         }

@@ -6,14 +6,14 @@
 use std::ops::Range;
 
 use super::border::{Border, FOREIGN, Run, Tag, VOID, append, diagonal};
+use super::contact::{Contact, trace_sides, walk};
+use super::visitor::{Mixed, Touch, Visitor};
 use crate::cell::Window;
 use crate::control::Control;
 use crate::error::Result;
 use crate::grid::Metric;
 use crate::tree::kernel::accelerated;
-use crate::tree::{
-    Access, BRICK_LEVEL, Block, Brick, Code, Joins, NODATA, Source, chunks, for_each_block, ones,
-};
+use crate::tree::{Access, BRICK_LEVEL, Block, NODATA, Source, chunks, for_each_block};
 
 /// What is to be measured.
 #[derive(Clone, Copy)]
@@ -26,71 +26,6 @@ pub struct Field<'a> {
     pub control: &'a Control,
 }
 
-/// A mixed brick, of which `part` lies in the window and covers the pixels `area`.
-pub struct Mixed<'a> {
-    pub brick: &'a Brick,
-    pub area: Window,
-    pub part: Window,
-    pub joins: &'a Joins,
-}
-
-impl<'a> Mixed<'a> {
-    #[inline(always)]
-    pub fn new(brick: &'a Brick, area: Window, part: Window, joins: &'a mut Joins) -> Self {
-        brick.mark_joins(part, joins);
-        Self { brick, area, part, joins }
-    }
-
-    /// The column and row of the brick's top-left pixel.
-    #[inline(always)]
-    pub fn corner(&self) -> (u32, u32) {
-        (self.area.col - self.part.col, self.area.row - self.part.row)
-    }
-}
-
-/// A stretch of a block's north or west side along which neither side of the edge changes.
-#[derive(Clone, Copy)]
-pub struct Touch {
-    pub inner: Tag,
-    pub outer: Tag,
-    /// The pixels just before the stretch. With the first two in it, they surround a vertex.
-    pub inner_before: Tag,
-    pub outer_before: Tag,
-    pub len: u32,
-    /// The row of the first inner pixel.
-    pub row: u32,
-    /// Whether the edge runs west to east.
-    pub is_level: bool,
-}
-
-pub trait Visitor: Send {
-    /// Takes in a block of one class.
-    fn uniform(&mut self, metric: &Metric, area: Window, code: Code) -> Tag;
-    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>);
-    /// The tag of a pixel on a side of the last brick.
-    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag;
-    fn touch(&mut self, metric: &Metric, touch: Touch);
-    /// Whether it is time to give up the tags that have left the border.
-    fn is_crowded(&self) -> bool;
-    /// Gives up all tags but these, which it may renumber.
-    fn collect(&mut self, metric: &Metric, live: &mut dyn Iterator<Item = &mut Tag>);
-    /// Takes in the visitor of the next range, and returns what each of its tags has become.
-    fn absorb(&mut self, later: Self) -> Vec<Tag>;
-    /// Prepares what touches the first column for being joined to the last.
-    fn unroll(&mut self, first_column: &[Run], width: u32);
-}
-
-/// A block's north and west sides, and the pixels beyond them.
-#[derive(Clone, Default)]
-pub struct Contact {
-    pub area: Window,
-    pub north: Vec<Run>,
-    /// From the top.
-    pub west: Vec<Run>,
-    /// By diagonal: up the west side, the corner pixel, and along the north side.
-    pub beyond: [Vec<Run>; 3],
-}
-
 #[derive(Clone)]
 pub struct Sweep<V> {
     pub visitor: V,
@@ -101,79 +36,12 @@ pub struct Sweep<V> {
     pub rims: [Vec<Run>; 2],
 }
 
-impl Contact {
-    fn tags_mut(&mut self) -> impl Iterator<Item = &mut Tag> {
-        let lists = [&mut self.north, &mut self.west].into_iter().chain(&mut self.beyond);
-        lists.flatten().map(|run| &mut run.tag)
-    }
-
-    #[inline]
-    fn is_complete(&self) -> bool {
-        self.beyond.iter().all(|runs| runs.iter().all(|run| run.tag != FOREIGN))
-    }
-
-    #[inline]
-    fn show(&self, metric: &Metric, visitor: &mut impl Visitor) {
-        let [west, corner, north] = &self.beyond;
-        let last = |runs: &[Run]| runs.last().map_or(VOID, |run| run.tag);
-        let start = Touch {
-            inner_before: last(west),
-            outer_before: last(corner),
-            ..Touch::at(self.area.row, true)
-        };
-        walk(&self.north, north.iter(), start, |touch| visitor.touch(metric, touch));
-        walk(&self.west, west.iter().rev(), Touch::at(self.area.row, false), |touch| {
-            visitor.touch(metric, touch)
-        });
-    }
-}
-
-impl Touch {
-    fn at(row: u32, is_level: bool) -> Self {
-        Self {
-            inner: VOID,
-            outer: VOID,
-            inner_before: VOID,
-            outer_before: VOID,
-            len: 0,
-            row,
-            is_level,
-        }
-    }
-}
-
-/// Cuts two lists of runs of the same length into the stretches that they have in common.
-#[inline(always)]
-fn walk<'a>(
-    inner: &[Run],
-    mut outer: impl Iterator<Item = &'a Run>,
-    mut touch: Touch,
-    mut each: impl FnMut(Touch),
-) {
-    let mut outer_left = 0;
-    for run in inner {
-        let mut left = run.len;
-        touch.inner = run.tag;
-        while left > 0 {
-            if outer_left == 0 {
-                let Some(next) = outer.next() else { return };
-                (touch.outer, outer_left) = (next.tag, next.len);
-            }
-            touch.len = left.min(outer_left);
-            each(touch);
-            (left, outer_left) = (left - touch.len, outer_left - touch.len);
-            (touch.inner_before, touch.outer_before) = (touch.inner, touch.outer);
-            touch.row += if touch.is_level { 0 } else { touch.len };
-        }
-    }
-}
-
 impl Field<'_> {
-    /// The ranges of a pass, `group(n)` of the source's `n` pieces each.
+    /// The ranges of a pass. With `n` of the source's pieces left, the next has `group(n)`.
     pub fn chunks(
         &self,
         keys: Range<u64>,
-        group: impl FnOnce(usize) -> usize,
+        group: impl Fn(usize) -> usize,
     ) -> Result<Vec<Range<u64>>> {
         let reach = self.window.cell_keys(BRICK_LEVEL);
         let start = keys.start.max(reach.start);
@@ -216,7 +84,6 @@ impl<V: Visitor> Sweep<V> {
     pub fn over(field: &Field<'_>, keys: Range<u64>, visitor: V) -> Result<Self> {
         let mut sweep = Self::new(visitor, FOREIGN);
         let (mut contact, mut far_sides) = (Contact::default(), [Vec::new(), Vec::new()]);
-        let mut joins = Joins::default();
         for_each_block(
             &mut *field.source.cursor(Access::Stream),
             field.window,
@@ -244,7 +111,7 @@ impl<V: Visitor> Sweep<V> {
                     Block::Mixed(brick, part) => accelerated(
                         #[inline(always)]
                         || {
-                            let mixed = Mixed::new(brick, area, part, &mut joins);
+                            let mixed = Mixed::new(brick, area, part);
                             sweep.visitor.mixed(field.metric, &mixed);
                             trace_sides(&mixed, &mut sweep.visitor, sides);
                         },
@@ -267,16 +134,15 @@ impl<V: Visitor> Sweep<V> {
         // The two outermost neighbours stay on the border: no pixel of the block is on their diagonals.
         border.seek(diagonal(area.col, area.bottom() - 1));
         west.push(Run { tag: border.peek().0, len: 1 });
-        border.take(area.height - 1, |run| append(west, run));
-        border.take(1, |run| corner.push(run));
-        border.take(area.width - 1, |run| append(north, run));
+        border.take(area.height - 1, west);
+        border.take(1u32, corner);
+        border.take(area.width - 1, north);
         append(north, Run { tag: border.peek().1, len: 1 });
-        south.iter().for_each(|&run| border.put(run));
-        for (from_bottom, &Run { tag, len }) in east.iter().rev().enumerate() {
-            let len = len - u32::from(from_bottom == 0);
-            if len > 0 {
-                border.put(Run { tag, len });
-            }
+        // The south-east pixel ends both sides.
+        border.put(south.iter().copied());
+        if let Some((last, upper)) = east.split_last() {
+            border.put((last.len > 1).then(|| Run { len: last.len - 1, ..*last }).into_iter());
+            border.put(upper.iter().rev().copied());
         }
 
         if field.wraps && area.col == field.window.col {
@@ -307,9 +173,7 @@ impl<V: Visitor> Sweep<V> {
             for runs in &mut contact.beyond {
                 for run in runs.drain(..) {
                     match run.tag {
-                        FOREIGN => {
-                            self.border.read(at, run.len, |known| append(&mut filled, known))
-                        }
+                        FOREIGN => self.border.read(at, run.len, &mut filled),
                         _ => append(&mut filled, run),
                     }
                     at += u64::from(run.len);
@@ -322,14 +186,15 @@ impl<V: Visitor> Sweep<V> {
                 self.pending.push(contact);
             }
         }
-        let mut at = 0;
-        for run in border.runs() {
-            if run.tag != FOREIGN {
+        let (runs, mut at) = (border.runs().collect::<Vec<_>>(), 0);
+        for stretch in runs.chunk_by(|a, b| (a.tag == FOREIGN) == (b.tag == FOREIGN)) {
+            let len: u64 = stretch.iter().map(|run| u64::from(run.len)).sum();
+            if stretch[0].tag != FOREIGN {
                 self.border.seek(at);
-                self.border.take(run.len, drop);
-                self.border.put(run);
+                self.border.take(len, &mut filled);
+                self.border.put(stretch.iter().copied());
             }
-            at += u64::from(run.len);
+            at += len;
         }
         self.rims.iter_mut().zip(rims).for_each(|(own, later)| own.extend(later));
         if self.visitor.is_crowded() {
@@ -341,9 +206,12 @@ impl<V: Visitor> Sweep<V> {
     pub fn finish(mut self, metric: &Metric, window: Window) -> V {
         let [first, last] = &self.rims;
         self.visitor.unroll(first, window.width);
-        walk(first, last.iter(), Touch::at(window.row, false), |touch| {
-            self.visitor.touch(metric, touch)
-        });
+        walk(
+            first,
+            |run| last.get(run),
+            Touch::at(window.row, false),
+            |touch| self.visitor.touch(metric, touch),
+        );
         self.visitor.collect(metric, &mut std::iter::empty());
         self.visitor
     }
@@ -351,6 +219,7 @@ impl<V: Visitor> Sweep<V> {
     pub fn collect(&mut self, metric: &Metric) {
         self.visitor
             .collect(metric, &mut live_tags(&mut self.border, &mut self.pending, &mut self.rims));
+        self.border.tidy();
     }
 }
 
@@ -365,33 +234,4 @@ pub fn live_tags<'a>(
         .chain(pending.iter_mut().flat_map(Contact::tags_mut))
         .chain(rims)
         .filter(|tag| **tag != FOREIGN)
-}
-
-/// Lists the runs along a brick's north, south, west and east side.
-#[inline(always)]
-fn trace_sides(mixed: &Mixed<'_>, visitor: &mut impl Visitor, sides: [&mut Vec<Run>; 4]) {
-    let (cols, rows) = (mixed.part.cols(), mixed.part.rows());
-    let down = |col: usize| {
-        (0..64).fold(0, |joined, row| joined | (mixed.joins.north[row] >> col & 1) << row)
-    };
-    let (top, bottom, left, right) = (rows.start, rows.end - 1, cols.start, cols.end - 1);
-    let lines = [
-        (top, mixed.joins.west[top]),
-        (bottom, mixed.joins.west[bottom]),
-        (left, down(left)),
-        (right, down(right)),
-    ];
-    for (number, (side, (line, joined))) in sides.into_iter().zip(lines).enumerate() {
-        let is_level = number < 2;
-        for start in
-            ones(!joined & crate::tree::bits(if is_level { cols.clone() } else { rows.clone() }))
-        {
-            let tag = if is_level {
-                visitor.tag(mixed, start, line)
-            } else {
-                visitor.tag(mixed, line, start)
-            };
-            side.push(Run { tag, len: (joined >> start >> 1).trailing_ones() + 1 });
-        }
-    }
 }

@@ -1,12 +1,13 @@
 //! Partial statistics as bytes.
 
 use super::border::{Border, FOREIGN, Run, Tag};
+use super::contact::Contact;
 use super::moments::Moments;
 use super::patches::Open;
 use super::shape::{Outline, Shape};
 use super::stats::Measures;
 use super::survey::Survey;
-use super::sweep::{Contact, Sweep, live_tags};
+use super::sweep::{Sweep, live_tags};
 use super::{Connectivity, PartialStats};
 use crate::cell::Window;
 use crate::error::{Result, error};

@@ -45,6 +45,18 @@ impl Plane {
     }
 
     #[inline(always)]
+    fn joins_along(&self, line: usize, is_row: bool) -> u64 {
+        let (rows, mut pixels) = (self.behind(0).as_chunks::<64>().0, [0; 1 + 64]);
+        if is_row {
+            pixels[1..].copy_from_slice(&rows[line]);
+        } else {
+            pixels[1..].iter_mut().zip(rows).for_each(|(pixel, row)| *pixel = row[line]);
+        }
+        let ([before @ .., _], [_, own @ ..]) = (&pixels, &pixels);
+        kernel::equal_line(own, before)
+    }
+
+    #[inline(always)]
     fn bytes_mut(&mut self) -> &mut Bytes {
         self.0.last_chunk_mut().expect("a plane holds a brick")
     }
@@ -304,6 +316,13 @@ impl Brick {
         self.mark_repeats(64, &mut joins.north);
         clip(&mut joins.west, cols.start + 1..cols.end, rows.clone());
         clip(&mut joins.north, cols, rows.start + 1..rows.end);
+    }
+
+    /// Bit `n` tells whether pixel `n` of a row or column equals the one before it.
+    #[inline(always)]
+    pub fn joins_along(&self, line: usize, is_row: bool) -> u64 {
+        let low = self.low.joins_along(line % 64, is_row);
+        self.upper().map_or(low, |high| low & high.joins_along(line % 64, is_row)) & !1
     }
 
     /// The value of `area`, if it has only one.

@@ -103,18 +103,21 @@ pub fn for_each_block(
     Ok(())
 }
 
-/// Divides `keys` into ranges of `group(n)` cuts each, where `n` counts the ranges between cuts.
+/// Divides `keys` at the source's cuts. With `n` pieces left, the next range has `group(n)`.
 pub fn chunks(
     source: &dyn Source,
     keys: Range<u64>,
-    group: impl FnOnce(usize) -> usize,
+    group: impl Fn(usize) -> usize,
 ) -> Result<Vec<Range<u64>>> {
     let mut cuts = vec![keys.start];
     source.cuts(keys.clone(), &mut cuts)?;
     cuts.retain(|cut| keys.contains(cut));
     cuts.sort_unstable();
     cuts.dedup();
-    let starts: Vec<u64> = cuts.iter().copied().step_by(group(cuts.len()).max(1)).collect();
-    let ends = starts.iter().skip(1).chain([&keys.end]);
-    Ok(starts.iter().zip(ends).map(|(&start, &end)| start..end).collect())
+    let (mut ranges, mut first) = (Vec::new(), 0);
+    while let Some(&start) = cuts.get(first) {
+        first += group(cuts.len() - first).max(1);
+        ranges.push(start..cuts.get(first).copied().unwrap_or(keys.end));
+    }
+    Ok(ranges)
 }

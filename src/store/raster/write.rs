@@ -31,7 +31,7 @@ pub fn write_records(
     control: &Control,
     sink: &mut Sink,
 ) -> Result<Summary> {
-    let tasks = chunks(source, keys, |cuts| (cuts / (8 * control.thread_count())).min(8))?;
+    let tasks = chunks(source, keys, |left| (left / (8 * control.thread_count())).min(8))?;
     write_ranges(source, extent, &tasks, control, sink, |_, _| Ok(()))
 }
 

@@ -84,8 +84,12 @@ pub fn unpack(bytes: &[u8], start: usize, width: usize, out: &mut [u8]) {
     let two = ((1u64 << (2 * width)) - 1) * 0x0000_0001_0000_0001;
     let one = ((1u64 << width) - 1) * 0x0001_0001_0001_0001;
     let words = out.as_chunks_mut::<8>().0;
-    for (step, word) in words.iter_mut().enumerate() {
-        *word = word_at(bytes, start + step * width).to_le_bytes();
+    let mut rest = bytes.get(start..).unwrap_or_default();
+    for word in words.iter_mut() {
+        (*word, rest) = match rest.first_chunk() {
+            Some(&eight) => (eight, &rest[width.min(8)..]),
+            None => (last_word(rest, 0).to_le_bytes(), rest.get(width..).unwrap_or_default()),
+        };
     }
     // A loop of its own has no bounds to check, and runs on vectors.
     for bytes in words {

@@ -1,6 +1,10 @@
 //! Word and vector kernels over the 4096 bytes of a brick, chosen at run time.
 #![allow(unsafe_code, reason = "vector instructions need it")]
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod portable;
+
 /// One byte a pixel, row by row.
 pub type Bytes = [u8; 4096];
 /// One bit a pixel: bit `x` of word `y`.
@@ -73,6 +77,12 @@ pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
     dispatch!(equal(a, b, rows))
 }
 
+/// The places at which both lines hold the same byte.
+#[inline]
+pub fn equal_line(a: &[u8; 64], b: &[u8; 64]) -> u64 {
+    dispatch!(equal_line(a, b))
+}
+
 /// Marks the pixels that hold `byte`.
 #[inline]
 pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
@@ -83,6 +93,33 @@ pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
 #[inline]
 pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
     dispatch!(translate(bytes, table, used))
+}
+
+/// The pixels of one index in a brick.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Census {
+    pub pixels: u32,
+    /// Those with another index, or the brick's side, just west.
+    pub runs: u32,
+    /// Those with the same index just north.
+    pub covered: u32,
+}
+
+/// Counts the pixels of each index, all below `used`. It gives `None` past sixteen indices or
+/// without vector instructions, where going index by index is quicker.
+#[inline]
+pub fn census(bytes: &Bytes, used: usize) -> Option<[Census; 16]> {
+    #[cfg(target_arch = "x86_64")]
+    if used <= 16 && avx2::available() {
+        let mut counts = [Census::default(); 16];
+        for (first, counts) in [0, 8].into_iter().zip(counts[..used].chunks_mut(8)) {
+            // SAFETY: the processor has every feature that the kernel is compiled for.
+            unsafe { avx2::census(bytes, first, counts) };
+        }
+        return Some(counts);
+    }
+    let _ = (bytes, used);
+    None
 }
 
 /// Starts fetching a byte into the cache.
@@ -113,123 +150,6 @@ pub fn splat(byte: u8) -> u64 {
     u64::from(byte) * 0x0101_0101_0101_0101
 }
 
-mod portable {
-    use super::{Bytes, Rows, splat, zero_bytes};
-
-    fn zeros(word_at: impl Fn(usize) -> u64) -> Rows {
-        std::array::from_fn(|row| {
-            u64::from_le_bytes(std::array::from_fn(|part| zero_bytes(word_at(row * 8 + part))))
-        })
-    }
-
-    fn word(bytes: &Bytes, at: usize) -> u64 {
-        u64::from_le_bytes(bytes.as_chunks().0[at])
-    }
-
-    pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
-        *rows = zeros(|at| word(a, at) ^ word(b, at));
-    }
-
-    pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
-        *rows = zeros(|at| word(bytes, at) ^ splat(byte));
-    }
-
-    pub fn translate(bytes: &mut Bytes, table: &[u8; 256], _used: usize) {
-        for byte in bytes {
-            *byte = table[usize::from(*byte)];
-        }
-    }
-}
-
-#[cfg(target_arch = "x86_64")]
-mod avx2 {
-    use std::arch::x86_64::{
-        __m256i, _mm_shuffle_epi8, _mm256_blendv_epi8, _mm256_broadcastsi128_si256,
-        _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_set1_epi8, _mm256_shuffle_epi8,
-        _mm256_slli_epi16,
-    };
-    use std::sync::LazyLock;
-
-    use bytemuck::cast;
-
-    use super::{Bytes, Rows};
-
-    #[inline(always)]
-    pub fn available() -> bool {
-        static AVAILABLE: LazyLock<bool> = LazyLock::new(|| {
-            is_x86_feature_detected!("avx2")
-                && is_x86_feature_detected!("bmi1")
-                && is_x86_feature_detected!("bmi2")
-                && is_x86_feature_detected!("lzcnt")
-                && is_x86_feature_detected!("popcnt")
-        });
-        *AVAILABLE
-    }
-
-    /// Proof that the processor has the instructions.
-    #[derive(Clone, Copy)]
-    pub struct Vectors(());
-
-    impl Vectors {
-        #[inline(always)]
-        pub fn detect() -> Option<Self> {
-            available().then_some(Self(()))
-        }
-    }
-
-    impl super::Shuffle for Vectors {
-        #[inline(always)]
-        fn shuffle(self, table: [u8; 16], indices: [u8; 16]) -> [u8; 16] {
-            // SAFETY: `self` exists only if the processor has AVX2, which includes SSSE3.
-            cast(unsafe { _mm_shuffle_epi8(cast(table), cast(indices)) })
-        }
-    }
-
-    #[target_feature(enable = "avx2,bmi1,bmi2,lzcnt,popcnt")]
-    pub fn run<R>(work: impl FnOnce() -> R) -> R {
-        work()
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    fn compare(bytes: &Bytes, rows: &mut Rows, other: impl Fn(usize) -> __m256i) {
-        let halves: &mut [i32; 128] = bytemuck::cast_mut(rows);
-        for (at, (half, chunk)) in halves.iter_mut().zip(bytes.as_chunks::<32>().0).enumerate() {
-            *half = _mm256_movemask_epi8(_mm256_cmpeq_epi8(cast(*chunk), other(at)));
-        }
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    pub fn equal(a: &Bytes, b: &Bytes, rows: &mut Rows) {
-        compare(a, rows, |at| cast(b.as_chunks::<32>().0[at]))
-    }
-
-    #[inline]
-    #[target_feature(enable = "avx2")]
-    pub fn equal_to(bytes: &Bytes, byte: u8, rows: &mut Rows) {
-        let wanted = _mm256_set1_epi8(byte as i8);
-        compare(bytes, rows, |_| wanted)
-    }
-
-    #[target_feature(enable = "avx2")]
-    pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
-        if used > 32 {
-            return super::portable::translate(bytes, table, used);
-        }
-        let parts = table.as_chunks::<16>().0;
-        let low = _mm256_broadcastsi128_si256(cast(parts[0]));
-        let high = _mm256_broadcastsi128_si256(cast(parts[1]));
-        for chunk in bytes.as_chunks_mut::<32>().0 {
-            let indices: __m256i = cast(*chunk);
-            let (low, high) =
-                (_mm256_shuffle_epi8(low, indices), _mm256_shuffle_epi8(high, indices));
-            // The blend looks at the top bit of each byte; the shift puts bit 4 there.
-            *chunk = cast(_mm256_blendv_epi8(low, high, _mm256_slli_epi16::<3>(indices)));
-        }
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -237,7 +157,7 @@ mod tests {
     #[test]
     fn chosen_kernels_equal_the_portable_ones_and_plain_loops() {
         let mut random = fastrand::Rng::with_seed(1);
-        for used in [1, 2, 3, 16, 17, 32, 33, 129, 256] {
+        for used in [1, 2, 3, 9, 16, 17, 32, 33, 129, 256] {
             let mut plane = || -> Bytes { std::array::from_fn(|_| random.usize(..used) as u8) };
             let (a, b) = (plane(), plane());
             let rows = |test: &dyn Fn(usize) -> bool| -> Rows {
@@ -247,9 +167,25 @@ mod tests {
             equal(&a, &b, &mut chosen);
             portable::equal(&a, &b, &mut fallback);
             assert_eq!([chosen, fallback], [rows(&|at| a[at] == b[at]); 2]);
+            let lines = (&a.as_chunks().0[0], &b.as_chunks().0[0]);
+            assert_eq!(
+                [equal_line(lines.0, lines.1), portable::equal_line(lines.0, lines.1)],
+                [chosen[0]; 2]
+            );
             equal_to(&a, b[0], &mut chosen);
             portable::equal_to(&a, b[0], &mut fallback);
             assert_eq!([chosen, fallback], [rows(&|at| a[at] == b[0]); 2]);
+
+            if let Some(counts) = census(&a, used) {
+                let mut expected = [Census::default(); 16];
+                for at in 0..4096 {
+                    let Census { pixels, runs, covered } = &mut expected[usize::from(a[at])];
+                    *pixels += 1;
+                    *runs += u32::from(at % 64 == 0 || a[at] != a[at - 1]);
+                    *covered += u32::from(at >= 64 && a[at] == a[at - 64]);
+                }
+                assert_eq!(counts, expected);
+            }
 
             let table: [u8; 256] = std::array::from_fn(|_| random.u8(..));
             let (mut chosen, mut fallback) = (a, a);

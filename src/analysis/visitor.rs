@@ -1,0 +1,84 @@
+//! What a sweep shows to whatever measures on it.
+
+use std::cell::OnceCell;
+
+use super::border::{Run, Tag, VOID};
+use crate::cell::Window;
+use crate::grid::Metric;
+use crate::tree::{Brick, Code, Joins};
+
+/// A mixed brick, of which `part` lies in the window and covers the pixels `area`.
+pub struct Mixed<'a> {
+    pub brick: &'a Brick,
+    pub area: Window,
+    pub part: Window,
+    joins: OnceCell<Joins>,
+}
+
+impl<'a> Mixed<'a> {
+    #[inline(always)]
+    pub fn new(brick: &'a Brick, area: Window, part: Window) -> Self {
+        Self { brick, area, part, joins: OnceCell::new() }
+    }
+
+    #[inline(always)]
+    pub fn joins(&self) -> &Joins {
+        self.joins.get_or_init(|| {
+            let mut joins = Joins::default();
+            self.brick.mark_joins(self.part, &mut joins);
+            joins
+        })
+    }
+
+    /// The column and row of the brick's top-left pixel.
+    #[inline(always)]
+    pub fn corner(&self) -> (u32, u32) {
+        (self.area.col - self.part.col, self.area.row - self.part.row)
+    }
+}
+
+/// A stretch of a block's north or west side along which neither side of the edge changes.
+#[derive(Clone, Copy)]
+pub struct Touch {
+    pub inner: Tag,
+    pub outer: Tag,
+    /// The pixels just before the stretch. With the first two in it, they surround a vertex.
+    pub inner_before: Tag,
+    pub outer_before: Tag,
+    pub len: u32,
+    /// The row of the first inner pixel.
+    pub row: u32,
+    /// Whether the edge runs west to east.
+    pub is_level: bool,
+}
+
+impl Touch {
+    pub fn at(row: u32, is_level: bool) -> Self {
+        Self {
+            inner: VOID,
+            outer: VOID,
+            inner_before: VOID,
+            outer_before: VOID,
+            len: 0,
+            row,
+            is_level,
+        }
+    }
+}
+
+pub trait Visitor: Send {
+    /// Takes in a block of one class.
+    fn uniform(&mut self, metric: &Metric, area: Window, code: Code) -> Tag;
+    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>);
+    /// The tag of a pixel on a side of the last brick.
+    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag;
+    fn touch(&mut self, metric: &Metric, touch: Touch);
+    /// Whether it is time to give up the tags that have left the border.
+    fn is_crowded(&self) -> bool;
+    /// Gives up all tags but these, which it may renumber.
+    fn collect(&mut self, metric: &Metric, live: &mut dyn Iterator<Item = &mut Tag>);
+    /// Takes in the visitor of the next range, and returns what each of its tags has become.
+    fn absorb(&mut self, later: Self) -> Vec<Tag>;
+    /// Prepares what touches the first column for being joined to the last.
+    fn unroll(&mut self, first_column: &[Run], width: u32);
+}
