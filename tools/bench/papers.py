@@ -19,7 +19,9 @@ def compare(store: Path, layer: str, value: int, cap: Sequence[object] = ()) -> 
         perimeter, seconds = json.loads(run(*cap, PROGRAMS / "perimeter", store, layer, value, way))
         return perimeter, seconds
 
-    border, search = (min(measure(way) for _ in range(1 if cap else 3)) for way in ["border", "search"])
+    border, search = (
+        min(measure(way) for _ in range(1 if cap else 3)) for way in ["border", "search"]
+    )
     check("perimeter", border[0], search[0])
     return border[1], search[1]
 
