@@ -207,3 +207,30 @@ impl<T> Drop for StopOnDrop<'_, T> {
         self.0.changed.notify_all();
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn results_come_in_order_and_a_failure_ends_every_thread() {
+        for (threads, failing) in [1, 2, 7].into_iter().flat_map(|n| [0, 5, 39, 40].map(|f| (n, f)))
+        {
+            let (control, mut seen) = (Control::new().threads(threads), Vec::new());
+            let produce = |task: usize| {
+                thread::sleep(PATIENCE * (task % 3) as u32);
+                if task == failing { Err(error!(BadInput, "failed")) } else { Ok(task) }
+            };
+            let outcome = control.in_order(40, produce, |task| {
+                seen.push(task);
+                Ok(())
+            });
+            assert_eq!((outcome.is_ok(), seen), (failing == 40, (0..failing).collect()));
+
+            let panicking =
+                || control.in_order(40, |task| produce(task).map_err(|_| panic!()), |_| Ok(()));
+            let outcome = std::panic::catch_unwind(std::panic::AssertUnwindSafe(panicking));
+            assert_eq!(outcome.is_ok(), failing == 40);
+        }
+    }
+}
