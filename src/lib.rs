@@ -17,18 +17,32 @@
 //! let grid = Grid::new(1_000_000, 1_000_000)?.placed(0.0, 1e7, 10.0, 10.0)?;
 //! let mut writer = Writer::open(&path)?;
 //! let mut tx = writer.begin();
-//! tx.create("cover", &LayerSpec::new(grid, SampleType::U8), Some(11))?;
-//! tx.fill("cover", Window::new(100, 100, 3000, 2000), Some(41))?;
-//! tx.write_window("cover", Window::new(0, 0, 2, 2), &[81u8, 81, 82, 11])?;
+//! tx.create("farms", &LayerSpec::new(grid, SampleType::U8), Some(11))?;
+//! tx.fill("farms", Window::new(100, 100, 3000, 2000), Some(41))?;
+//! tx.write_window("farms", Window::new(0, 0, 2, 2), &[81u8, 81, 82, 11])?;
 //! tx.commit()?;
 //! # Ok::<(), quadrel::Error>(())
 //! ```
 //!
 //! # Asking
 //!
-//! A [`Layer`] answers for points, windows and the [`Leaf`] blocks of its quadtree. The store here
-//! has two layers of 8×8 pixels: `cover` is 11 with 41 in its north-west quarter, and `parks` has a
-//! strip of 1 in the east.
+//! A [`Layer`] answers for points, windows and the [`Leaf`] blocks of its quadtree. The other
+//! examples in this reference read a store of two layers, each 8×8 pixels of 1 m:
+//!
+//! ```
+//! # use quadrel::{Grid, LayerSpec, SampleType, Window, Writer};
+//! # let directory = tempfile::tempdir()?;
+//! # let path = directory.path().join("world.qdb");
+//! let spec = LayerSpec::new(Grid::new(8, 8)?.placed(0.0, 8.0, 1.0, 1.0)?, SampleType::U8);
+//! let mut writer = Writer::open(&path)?;
+//! let mut tx = writer.begin();
+//! tx.create("cover", &spec, Some(11))?;
+//! tx.fill("cover", Window::new(0, 0, 4, 4), Some(41))?;
+//! tx.create("parks", &spec, Some(0))?;
+//! tx.fill("parks", Window::new(6, 2, 2, 4), Some(1))?;
+//! tx.commit()?;
+//! # Ok::<(), quadrel::Error>(())
+//! ```
 //!
 //! ```
 //! use quadrel::{Store, Value, Window};

@@ -42,7 +42,7 @@ def validity(pixels: NDArray[Any]) -> NDArray[np.bool_] | None:
 
 
 def whole_numbers(given: ArrayLike) -> tuple[NDArray[Any], NDArray[np.bool_] | None]:
-    """An array as integers that the engine takes, and where it is neither masked nor NaN."""
+    """An array as integers, and if it can have a mask or NaN, where it has neither."""
     array = np.asanyarray(given)
     if array.dtype.kind == "f":
         array = np.ma.masked_where(np.isnan(array), array)
@@ -53,7 +53,7 @@ def whole_numbers(given: ArrayLike) -> tuple[NDArray[Any], NDArray[np.bool_] | N
         numbers = numbers.astype(np.int64)
     if numbers.dtype.kind not in "iu":
         raise TypeError(f"an array of {numbers.dtype} holds no classes")
-    return numbers, validity(array)
+    return numbers, ~np.ma.getmaskarray(array) if np.ma.isMaskedArray(array) else None
 
 
 @dataclass
@@ -102,10 +102,10 @@ def of_array(given: ArrayLike, transform: Any, crs: Any) -> Raster:
     return Raster(grid, array.dtype, None, None, lambda *at: array[at], (512, 512), is_flipped)
 
 
-def of_dataset(dataset: Any, band: int) -> Raster:
+def of_dataset(dataset: Any, band: int, crs: Any) -> Raster:
     if not 1 <= band <= dataset.count:
         raise ValueError(f"{dataset.name} has no band {band}, only {dataset.count}")
-    grid, is_flipped = north_up(dataset.shape, dataset.transform, dataset.crs)
+    grid, is_flipped = north_up(dataset.shape, dataset.transform, crs or dataset.crs)
     has_palette = dataset.colorinterp[band - 1].name == "palette"
     has_mask = any(flag.name == "per_dataset" for flag in dataset.mask_flag_enums[band - 1])
 
@@ -125,11 +125,21 @@ def of_dataset(dataset: Any, band: int) -> Raster:
     )
 
 
+def geometries_of(source: Any) -> list[Any]:
+    """Those of a collection of features, a single one, or any iterable of them."""
+    mapping = getattr(source, "__geo_interface__", source)
+    if not isinstance(mapping, Mapping):
+        return list(source)
+    return list(mapping["features"]) if mapping["type"] == "FeatureCollection" else [mapping]
+
+
 def polygons_of(geometry: Any, feature: int) -> list[Any]:
     """The rings of each polygon of a GeoJSON mapping, or of whatever has one, such as Shapely's."""
     geometry = getattr(geometry, "__geo_interface__", geometry)
     if geometry is None:
         return []
+    if geometry["type"] == "Feature":
+        return polygons_of(geometry["geometry"], feature)
     if geometry["type"] == "GeometryCollection":
         return [rings for part in geometry["geometries"] for rings in polygons_of(part, feature)]
     if geometry["type"] not in ("Polygon", "MultiPolygon"):

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _inputs
-from ._inputs import Palette, StrPath, Window
+from ._inputs import Palette, Window
 from ._native import Grid, Layer, Mask, Mosaic, RawWriter, Store
 
 
@@ -47,15 +47,16 @@ class Transaction:
         """Loads a raster, and reports the number of `inputs` and of `conflicts` between them.
 
         `source` is one path or a list of paths to raster files, directories or tile sets; an open
-        rasterio dataset, which is read window by window; or an array, with `transform` and `crs`.
+        rasterio dataset, which is read window by window; or an array, with its `transform`.
         `update` lays its valid pixels over the layer. `breaks` turns continuous values into
-        classes. `scheme`, `zoom` and `extent` are for paths, and `palette` is for the others.
+        classes. `nodata` and `crs` take the place of the source's own. `scheme`, `zoom` and
+        `extent` are for paths, and `palette` is for the others.
         """
         paths, is_dataset = _inputs.as_paths(source), hasattr(source, "block_shapes")
         unused: dict[str, object] = {"scheme": scheme, "zoom": zoom, "extent": extent}
         if paths is not None:
             unused = {"palette": palette}
-        unused |= {"transform": transform, "crs": crs} if paths or is_dataset else {"band": band}
+        unused |= {"transform": transform} if paths or is_dataset else {"band": band}
         unused["replace"] = (replace and update) or None
         for option in (option for option, value in unused.items() if value is not None):
             raise TypeError(f"{option} does not go with this source and the other options")
@@ -63,13 +64,13 @@ class Transaction:
         with self._making(name, replace) as target:
             if paths is not None:
                 options: dict[str, Any] = {"scheme": scheme, "zoom": zoom, "extent": extent}
-                mosaic = Mosaic(paths, band=band, nodata=nodata, breaks=breaks, **options)
+                mosaic = Mosaic(paths, band=band, nodata=nodata, breaks=breaks, crs=crs, **options)
                 report = self._raw.load(target, mosaic, update)
                 for warning in report.pop("warnings"):
                     warnings.warn(warning, stacklevel=2)
                 return report
             if is_dataset:
-                raster = _inputs.of_dataset(source, 1 if band is None else band)
+                raster = _inputs.of_dataset(source, 1 if band is None else band, crs)
             else:
                 raster = _inputs.of_array(source, transform, crs)
             nodata = raster.nodata if nodata is None else nodata
@@ -83,7 +84,7 @@ class Transaction:
     def load_polygons(
         self,
         name: str,
-        source: StrPath | Iterable[Any],
+        source: Any,
         *,
         replace: bool = False,
         field: str | None = None,
@@ -92,24 +93,24 @@ class Transaction:
         leaf_edges: int | None = None,
     ) -> None:
         """Loads polygons: from paths, with the attribute `field` as their values; or from Shapely
-        geometries or GeoJSON mappings, with their `values` and `crs`. Without either, each
-        feature's value is its index.
+        geometries or GeoJSON mappings, with their `values`. Without either, each feature's value is
+        its index. `crs` takes the place of the files' own.
         """
         paths = _inputs.as_paths(source)
         with self._making(name, replace) as target:
             if paths:
-                if values is not None or crs is not None:
-                    raise TypeError("values and crs do not go with files, which have their own")
-                missing = self._raw.load_polygon_files(target, paths, field, leaf_edges)
+                if values is not None:
+                    raise TypeError("values do not go with files; choose one of their fields")
+                missing = self._raw.load_polygon_files(target, paths, field, crs, leaf_edges)
             else:
-                geometries: list[Any] = list(source)  # type: ignore[arg-type]
+                geometries = _inputs.geometries_of(source)
                 shapes = (_inputs.polygons_of(shape, at) for at, shape in enumerate(geometries))
                 given = range(len(geometries)) if values is None else values
                 field = None if values is None else field or "value"
                 features = zip(given, shapes, strict=True)
                 missing = self._raw.load_polygons(target, features, field, crs, leaf_edges)
-        if missing:
-            warnings.warn(f"{missing} features have no geometry", stacklevel=2)
+            if missing:
+                warnings.warn(f"{missing} features have no geometry", stacklevel=2)
 
     def create(
         self,
@@ -140,7 +141,11 @@ class Transaction:
         self._raw.fill(name, window, value)
 
     def write_window(self, name: str, window: Window, pixels: ArrayLike) -> None:
-        """Sets a window from an array of its shape. Masked pixels and NaN are nodata."""
+        """Sets a window from an array of its shape. Masked pixels and NaN are nodata.
+
+        In a plain array of integers, `Layer.nodata` is nodata, as `read` gives it. In other arrays,
+        that holds only if the layer was given its nodata value.
+        """
         numbers, valid = _inputs.whole_numbers(pixels)
         _, _, width, height = getattr(window, "flatten", lambda: window)()
         if numbers.shape != (height, width):
@@ -150,7 +155,9 @@ class Transaction:
     def write_pixels(self, name: str, cols: ArrayLike, rows: ArrayLike, values: ArrayLike) -> None:
         """Sets single pixels. Masked values and NaN are nodata."""
         numbers, valid = _inputs.whole_numbers(values)
-        places = [_inputs.whole_numbers(np.nan_to_num(at, nan=0.5))[0] for at in (cols, rows)]
+        places, placed = zip(*map(_inputs.whole_numbers, (cols, rows)), strict=True)
+        if not all(is_placed is None or is_placed.all() for is_placed in placed):
+            raise ValueError("a column or row is masked or NaN")
         if any(np.any((at < 0) | (at >= 2**31)) for at in places):
             raise ValueError("a pixel is outside the layer")
         col, row, value, is_valid = np.broadcast_arrays(
@@ -197,10 +204,15 @@ class Transaction:
     @contextmanager
     def _making(self, name: str, replace: bool) -> Iterator[str]:
         """The name to write under. A layer that is replaced stays until the new one is whole."""
-        if not (replace and name in self.store()):
-            yield name
-            return
-        draft = uuid.uuid4().hex
-        yield draft
-        self._raw.drop_layer(name)
-        self._raw.rename(draft, name)
+        is_taken = name in self.store()
+        target = uuid.uuid4().hex if replace and is_taken else name
+        try:
+            yield target
+        except BaseException:
+            # A callback or a warning may raise once the layer is stored.
+            if (replace or not is_taken) and target in self.store():
+                self._raw.drop_layer(target)
+            raise
+        if target != name:
+            self._raw.drop_layer(name)
+            self._raw.rename(target, name)

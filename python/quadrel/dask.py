@@ -33,7 +33,7 @@ def load(
 ) -> None:
     """Loads raster files with one task for each key range, and commits them all at once.
 
-    The options are `band`, `nodata`, `breaks`, `scheme`, `zoom` and `extent`, as in
+    The options are `band`, `nodata`, `breaks`, `crs`, `scheme`, `zoom` and `extent`, as in
     `Transaction.load`. If any task fails, nothing is committed.
     """
     files = [os.path.abspath(path) for path in as_paths(paths) or []]

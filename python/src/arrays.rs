@@ -43,15 +43,21 @@ pub fn contiguous<'py, T: Element>(given: &Object<'py>) -> PyResult<PyReadonlyAr
 }
 
 /// Asks `lookup` about points in steps, and returns a masked array of their shape. With
-/// `lonlat_into`, they are projected first. `None` from `lookup` is masked.
-pub fn sample<'py, T: Element + Copy + Default>(
+/// `lonlat_into`, they are projected first. `None` from `lookup` is masked, over `blank`.
+pub fn sample<'py, T: Element + Copy + IntoPyObject<'py>>(
     (xs, ys): (&Object<'py>, &Object<'py>),
     lonlat_into: Option<Option<&Crs>>,
+    blank: T,
     lookup: impl Fn(&[(f64, f64)], &mut dyn FnMut(Option<T>)) -> quadrel::Result<()> + Sync,
 ) -> PyResult<Object<'py>> {
     let (py, projector) =
         (xs.py(), lonlat_into.map(Projector::new).transpose().map_err(exception)?);
-    let both = py.import("numpy")?.call_method1("broadcast_arrays", (xs, ys))?;
+    // A point with a masked coordinate is looked up at 0, and then masked.
+    let ma = py.import("numpy.ma")?;
+    let is_masked = |given| ma.call_method1("getmask", (given,));
+    let unplaced = is_masked(xs)?.bitor(is_masked(ys)?)?;
+    let filled = |given| ma.call_method1("filled", (given, 0));
+    let both = py.import("numpy")?.call_method1("broadcast_arrays", (filled(xs)?, filled(ys)?))?;
     let shape = both.get_item(0)?.getattr("shape")?;
     let (xs, ys) = (contiguous::<f64>(&both.get_item(0)?)?, contiguous::<f64>(&both.get_item(1)?)?);
     let (xs, ys) = (xs.as_slice()?, ys.as_slice()?);
@@ -65,16 +71,33 @@ pub fn sample<'py, T: Element + Copy + Default>(
                 *point = projector.project(point.0, point.1)?.unwrap_or((0.0, f64::MAX));
             }
             lookup(&points, &mut |found| {
-                values.push(found.unwrap_or_default());
+                values.push(found.unwrap_or(blank));
                 mask.push(found.is_none());
             })
         })?;
     }
-    let masked = py.import("numpy.ma")?.call_method1(
-        "MaskedArray",
-        (PyArray1::from_vec(py, values), PyArray1::from_vec(py, mask)),
-    )?;
-    masked.call_method1("reshape", (shape,))
+    let [values, mask] =
+        [PyArray1::from_vec(py, values).into_any(), PyArray1::from_vec(py, mask).into_any()]
+            .map(|flat| flat.call_method1("reshape", (&shape,)));
+    let values = values?;
+    if unplaced.call_method0("any")?.is_truthy()? {
+        values.set_item(
+            py.import("numpy")?.call_method1("broadcast_to", (&unplaced, &shape))?,
+            blank,
+        )?;
+    }
+    masked(values, mask?.bitor(unplaced)?, blank)
+}
+
+/// A masked array that `filled` fills with `blank`. NumPy's own choice could pass for a class.
+fn masked<'py>(
+    values: Object<'py>,
+    mask: Object<'py>,
+    blank: impl IntoPyObject<'py>,
+) -> PyResult<Object<'py>> {
+    let array = values.py().import("numpy.ma")?.call_method1("MaskedArray", (values, mask))?;
+    array.setattr("fill_value", blank)?;
+    Ok(array)
 }
 
 pub fn read<'py, T: Element + quadrel::Sample>(
@@ -132,7 +155,11 @@ impl<'py, 'a, R> Columns<'py, 'a, R> {
 }
 
 /// `value` is masked for nodata.
-pub fn leaf_columns<'py>(py: Python<'py>, leaves: &[Leaf]) -> PyResult<Bound<'py, PyDict>> {
+pub fn leaf_columns<'py>(
+    py: Python<'py>,
+    layer: &quadrel::Layer,
+    leaves: &[Leaf],
+) -> PyResult<Bound<'py, PyDict>> {
     let columns = Columns::of(py, leaves)
         .with("key", |leaf| leaf.cell().key())?
         .with("level", |leaf| leaf.cell().level())?;
@@ -140,9 +167,9 @@ pub fn leaf_columns<'py>(py: Python<'py>, leaves: &[Leaf]) -> PyResult<Bound<'py
         .with("col", |leaf| leaf.cell().col())?
         .with("row", |leaf| leaf.cell().row())?
         .finish();
-    let values = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().unwrap_or(0)));
+    let blank = layer.nodata().unwrap_or(i64::MAX);
+    let values = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().unwrap_or(blank)));
     let mask = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().is_none()));
-    columns
-        .set_item("value", py.import("numpy.ma")?.call_method1("MaskedArray", (values, mask))?)?;
+    columns.set_item("value", masked(values.into_any(), mask.into_any(), blank)?)?;
     Ok(columns)
 }

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyRange, PyRangeMethods, PyString};
 use quadrel::{Attribute, ClassSet, Connectivity, Crs, KeyRange, StatsOptions, Window};
 
-use crate::call::exception;
+use crate::call::{Recipe, exception, recipe};
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -50,6 +50,24 @@ pub fn classes(given: Option<&Object<'_>>) -> PyResult<ClassSet> {
         .extract::<i64>()
         .map(ClassSet::from)
         .or_else(|_| given.try_iter()?.map(|class| class?.extract::<i64>()).collect())
+}
+
+/// A class map as text, from that or from a mapping.
+pub fn class_map(given: &Object<'_>) -> PyResult<String> {
+    if given.is_instance_of::<PyString>() {
+        return given.extract();
+    }
+    let spell = |class: Object<'_>| match class.cast::<PyRange>() {
+        Ok(range) if range.step()? == 1 => Ok(format!("{}-{}", range.start()?, range.stop()? - 1)),
+        _ => PyResult::Ok(
+            class.extract::<Option<i64>>()?.map_or("nodata".into(), |class| class.to_string()),
+        ),
+    };
+    let entries = given.call_method0("items")?.try_iter()?.map(|entry| {
+        let (from, to) = entry?.extract()?;
+        Ok(format!("{}={}", spell(from)?, spell(to)?))
+    });
+    Ok(entries.collect::<PyResult<Vec<_>>>()?.join(","))
 }
 
 pub fn connectivity(given: u8) -> PyResult<Connectivity> {
@@ -118,7 +136,7 @@ pub fn crs(given: &Object<'_>) -> PyResult<Crs> {
     } else {
         given.str()?.extract()?
     };
-    text.parse().map_or_else(|_| Crs::from_wkt(&text), Crs::from_epsg).map_err(exception)
+    text.parse().map_err(exception)
 }
 
 pub fn crs_text(crs: Option<&Crs>) -> Option<String> {
@@ -160,7 +178,8 @@ impl Grid {
                 grid.placed(west, north, dx, -dy).map(Self).map_err(exception)
             }
             _ => Err(PyValueError::new_err(
-                "the grid is rotated, which is not supported; make it north-up first",
+                "the grid is rotated, which is not supported; six plain numbers are taken in GDAL's \
+                 order, so give an Affine as it is",
             )),
         }
     }
@@ -177,7 +196,7 @@ impl Grid {
         self.0.height()
     }
 
-    /// Six numbers in GDAL's order, or None without georeferencing.
+    /// Six numbers in GDAL's order, as `Affine.from_gdal` takes them, or None without georeferencing.
     #[getter]
     fn transform(&self) -> Option<(f64, f64, f64, f64, f64, f64)> {
         self.0.transform().map(Into::into)
@@ -210,6 +229,11 @@ impl Grid {
         Ok(self.0.windows(bbox).map_err(exception)?.into_iter().map(window_tuple).collect())
     }
 
+    /// The grid of a window, in the same place on the ground.
+    fn crop(&self, window: Object<'_>) -> PyResult<Self> {
+        self.0.crop(self::window(&window)?).map(Self).map_err(exception)
+    }
+
     /// The block of equal size beside (col, row, level), or None beyond the border.
     fn neighbor(&self, cell: (u32, u32, u8), side: &str) -> PyResult<Option<(u32, u32, u8)>> {
         let found = quadrel::Cell::new(cell.0, cell.1, cell.2)
@@ -221,8 +245,17 @@ impl Grid {
         key_tuples(self.0.split(parts))
     }
 
-    fn __getnewargs__<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, pyo3::types::PyTuple>> {
-        (self.width(), self.height(), self.transform(), self.crs()).into_pyobject(py)
+    /// Without georeferencing, a crop has no transform that could tell its place.
+    fn __reduce__(slf: &Bound<'_, Self>) -> PyResult<Recipe> {
+        let (py, grid) = (slf.py(), slf.get());
+        let (col, row) = grid.0.to_world(0.0, 0.0);
+        if grid.transform().is_some() || (col, row) == (0.0, 0.0) {
+            let arguments = (grid.width(), grid.height(), grid.transform(), grid.crs());
+            return Ok((slf.get_type(), arguments).into_pyobject(py)?.unbind());
+        }
+        let (col, row, width, height) = (col as u32, row as u32, grid.width(), grid.height());
+        let whole = slf.get_type().call1((col + width, row + height, py.None(), grid.crs()))?;
+        recipe(&whole, "crop", ((col, row, width, height),))
     }
 
     fn __repr__(&self) -> String {

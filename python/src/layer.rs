@@ -11,6 +11,7 @@ use quadrel::{
 use serde_json::json;
 
 use crate::arrays::{self, Columns, leaf_columns, with_dtype};
+use crate::batches::Batches;
 use crate::call::{Recipe, control, exception, recipe, reduce, run};
 use crate::convert::{self, Grid, Object, plain, some_window};
 use crate::mask::Mask;
@@ -46,6 +47,13 @@ impl Layer {
         argument: impl IntoPyObject<'py>,
     ) -> PyResult<Self> {
         Ok(Self::new(derived.map_err(exception)?, Some(recipe(slf, method, (argument,))?)))
+    }
+
+    /// What lies under a mask: the nodata value, or else an end of the type, if possible no class.
+    fn blank<T: Into<i64>>(&self, min: T, max: T) -> i64 {
+        let (min, max) = (min.into(), max.into());
+        let reaches_max = self.inner.value_range().is_some_and(|(_, high)| high == max);
+        self.inner.nodata().unwrap_or(if reaches_max { min } else { max })
     }
 
     /// The sample type's name, or a wider one's if nodata has no value to spare in it.
@@ -104,7 +112,7 @@ impl Layer {
         self.inner.has_nodata()
     }
 
-    /// A checksum that changes with every edit.
+    /// A checksum that changes with every edit of the layer, or of those that it is derived from.
     #[getter]
     fn fingerprint(&self) -> u64 {
         self.inner.fingerprint()
@@ -141,7 +149,7 @@ impl Layer {
         let lonlat_into = lonlat.then(|| self.inner.grid().crs());
         with_dtype!(
             self.dtype_name().as_str(),
-            T => arrays::sample((&xs, &ys), lonlat_into, |points, put| {
+            T => arrays::sample((&xs, &ys), lonlat_into, self.blank(T::MIN, T::MAX) as T, |points, put| {
                 values_of(points).map(|values| values.into_iter().for_each(|value| put(value.class().map(|class| class as T))))
             }),
             Err(pyo3::exceptions::PyTypeError::new_err("the layer's type is unknown"))
@@ -195,7 +203,7 @@ impl Layer {
         let leaves: Vec<Leaf> = run(py, || {
             self.inner.neighbors(Cell::new(cell.0, cell.1, cell.2)?, side.parse()?).collect()
         })?;
-        leaf_columns(py, &leaves)
+        leaf_columns(py, &self.inner, &leaves)
     }
 
     /// The pixels of some classes as a mask: a class, several, a `range`, or text such as
@@ -223,16 +231,10 @@ impl Layer {
         Self::derive(slf, slf.get().inner.mask(&mask.get().inner), "mask", mask)
     }
 
-    /// New values, from text such as "41-43=1,81=2,*=0" or a dict in which None is nodata.
+    /// New values, from text such as "41-43=1,81=2,*=0" or a dict, in which None is nodata
+    /// and a key may be a `range`.
     fn reclass<'py>(slf: &Bound<'py, Self>, map: Object<'py>) -> PyResult<Self> {
-        let spell = |class: Option<i64>| class.map_or("nodata".into(), |class| class.to_string());
-        let entries = |map: BTreeMap<Option<i64>, Option<i64>>| {
-            map.into_iter()
-                .map(|(from, to)| format!("{}={}", spell(from), spell(to)))
-                .collect::<Vec<_>>()
-        };
-        let text: String =
-            map.extract().or_else(|_| map.extract().map(|map| entries(map).join(",")))?;
+        let text = convert::class_map(&map)?;
         Self::derive(
             slf,
             text.parse().and_then(|map| slf.get().inner.reclass(&map)),
@@ -340,6 +342,21 @@ impl Layer {
         )
     }
 
+    #[pyo3(signature = (dtype=None, copy=None))]
+    fn __array__<'py>(
+        &self,
+        py: Python<'py>,
+        dtype: Option<Object<'py>>,
+        copy: Option<bool>,
+    ) -> PyResult<Object<'py>> {
+        if copy == Some(false) {
+            return Err(pyo3::exceptions::PyValueError::new_err(
+                "a layer's pixels are always a copy",
+            ));
+        }
+        py.import("numpy")?.call_method1("asarray", (self.read(py, None, false)?, dtype))
+    }
+
     fn _split(&self, parts: usize) -> PyResult<Vec<(u64, u64)>> {
         convert::key_tuples(self.inner.split(parts))
     }
@@ -375,30 +392,5 @@ impl Layer {
 
     fn __repr__(&self) -> String {
         format!("<Layer of {}, {}>", self.inner.sample_type(), self.inner.grid())
-    }
-}
-
-/// Each batch starts a new scan where the last one ended.
-#[pyclass(module = "quadrel")]
-struct Batches {
-    layer: quadrel::Layer,
-    window: quadrel::Window,
-    key: u64,
-    size: usize,
-}
-
-#[pymethods]
-impl Batches {
-    fn __iter__(slf: PyRef<'_, Self>) -> PyRef<'_, Self> {
-        slf
-    }
-
-    fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let leaves: Vec<Leaf> = run(py, || {
-            self.layer.leaves_in(self.window).starting_at(self.key).take(self.size).collect()
-        })?;
-        let Some(last) = leaves.last().map(|leaf| leaf.cell()) else { return Ok(None) };
-        self.key = last.key() + last.window().pixels();
-        leaf_columns(py, &leaves).map(Some)
     }
 }

@@ -2,6 +2,7 @@
 //! classes and methods are their docstrings, and quadrel/_native.pyi gives their types.
 
 mod arrays;
+mod batches;
 mod call;
 mod convert;
 mod layer;

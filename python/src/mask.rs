@@ -109,6 +109,16 @@ impl Mask {
         Self::xor(slf, other)
     }
 
+    fn __bool__(&self) -> PyResult<bool> {
+        Err(pyo3::exceptions::PyTypeError::new_err(
+            "a mask is neither true nor false; combine masks with &, | and ~",
+        ))
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<Mask of {}>", self.inner.to_layer().grid())
+    }
+
     fn _repr_png_<'py>(slf: &Bound<'py, Self>) -> PyResult<Object<'py>> {
         slf.call_method0("to_layer")?.call_method0("_repr_png_")
     }

@@ -32,7 +32,7 @@ pub struct Mosaic(pub quadrel::Mosaic);
 #[pymethods]
 impl Mosaic {
     #[new]
-    #[pyo3(signature = (paths, *, band=None, nodata=None, breaks=None, scheme=None, zoom=None, extent=None))]
+    #[pyo3(signature = (paths, *, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
         py: Python<'_>,
@@ -40,6 +40,7 @@ impl Mosaic {
         band: Option<u16>,
         nodata: Option<f64>,
         breaks: Option<Vec<f64>>,
+        crs: Option<Object<'_>>,
         scheme: Option<&str>,
         zoom: Option<u32>,
         extent: Option<[f64; 4]>,
@@ -49,6 +50,7 @@ impl Mosaic {
             .band(band)
             .nodata(nodata)
             .breaks(self::breaks(breaks)?)
+            .crs(crs.as_ref().map(convert::crs).transpose()?)
             .scheme(scheme)
             .zoom(zoom)
             .extent(extent);

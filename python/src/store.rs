@@ -89,10 +89,13 @@ impl Store {
         Ok(has_moved)
     }
 
-    /// Checks every checksum, the key order and the index. The result lists the `faults`.
+    /// Checks every checksum, the key order and the index. The result has `ok` and the `faults`.
     fn verify<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         let store = self.snapshot();
-        plain(py, run(py, || store.verify())?)
+        let report = run(py, || store.verify())?;
+        let plain = plain(py, &report)?;
+        plain.set_item("ok", report.faults.is_empty())?;
+        Ok(plain)
     }
 
     /// Copies this commit to a new directory. A writer may be at work meanwhile.

@@ -146,10 +146,14 @@ impl RawWriter {
         name: &str,
         paths: Vec<PathBuf>,
         field: Option<&str>,
+        crs: Option<Object<'_>>,
         leaf_edges: Option<u32>,
     ) -> PyResult<usize> {
+        let crs = crs.as_ref().map(convert::crs).transpose()?;
         self.step(py, |tx| {
             let features = Features::read(paths, field)?.leaf_edges(leaf_edges);
+            let crs = crs.or(features.crs().cloned());
+            let features = features.with_crs(crs);
             tx.load_polygons(name, &features).map(|()| features.without_geometry())
         })
     }

@@ -141,3 +141,30 @@ def test_a_long_call_frees_the_gil_and_ends_at_ctrl_c(path):
         threading.Timer(0.2, os.kill, [os.getpid(), signal.SIGINT]).start()
         tx.fill("vast", (1, 1, 2**31 - 2, 2**31 - 2), 1)
     assert list(quadrel.open(path)) == ["cover"]
+
+
+def test_no_class_lies_under_a_mask(cover):
+    ones = cover.reclass({range(1, 4): 1, None: 1})
+    for layer, blank in [(cover.reclass({1: 1}), 0), (ones.select().to_layer(), 255)]:
+        found = layer.sample([-5, 7], np.ma.array([0, 7], mask=[False, True]), pixel=True)
+        assert found.filled().tolist() == np.asarray(found).tolist() == [blank, blank]
+
+
+def test_a_layer_is_an_array_and_a_mask_is_no_truth_value(cover, pixels):
+    assert np.array_equal(np.asarray(cover), pixels)
+    with pytest.raises(TypeError, match="neither true nor false"):
+        _ = cover.select(1) and cover.select(2)
+
+
+def test_single_geometries_and_features_load_with_a_given_crs(tmp_path):
+    square = shapely.box(0, 0, 2, 2)
+    feature = {"type": "Feature", "geometry": square.__geo_interface__, "properties": {}}
+    (tmp_path / "square.wkt").write_text(square.wkt)
+    collection = {"type": "FeatureCollection", "features": [feature]}
+    with quadrel.begin(tmp_path / "store") as tx:
+        for source in [square, [feature], collection, tmp_path / "square.wkt"]:
+            tx.load_polygons("square", source, crs=5070, replace=True)
+            layer = tx.store()["square"]
+            assert (layer.crs, layer.stats(0)["area_m2"]) == ("EPSG:5070", 4)
+        tx.load("raster", FIXTURES / "systems/albers.tif", crs=4326)
+        assert tx.store()["raster"].grid.crs == "EPSG:4326"

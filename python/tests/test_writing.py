@@ -1,3 +1,7 @@
+import pickle
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 import rasterio
@@ -86,3 +90,56 @@ def test_edits_commit_together_or_not_at_all(path, cover, pixels):
         4,
     )
     assert np.array_equal(store["cover"].read(), pixels) and "mask" in store
+
+
+def test_a_masked_array_says_itself_what_is_nodata(tmp_path):
+    with quadrel.begin(tmp_path) as tx:
+        tx.create("layer", quadrel.Grid(3, 1), None, dtype="uint8")
+        tx.write_window("layer", (0, 0, 3, 1), [[0, 1, 255]])
+        assert tx.store()["layer"].read(masked=True).tolist() == [[0, 1, None]]
+        tx.write_window("layer", (0, 0, 3, 1), np.ma.array([[0, 1, 255]]))
+        assert tx.store()["layer"].read(masked=True).tolist() == [[0, 1, 255]]
+
+
+def test_masked_coordinates_are_no_places(path, cover):
+    cols = np.ma.array([2, 3], mask=[False, True])
+    assert cover.select().nodata_as_white().to_layer().sample(
+        cols, 0, pixel=True
+    ).mask.tolist() == [False, True]
+    with quadrel.begin(path) as tx, pytest.raises(ValueError, match="masked or NaN"):
+        tx.write_pixels("cover", cols, 0, 1)
+
+
+@pytest.mark.parametrize("name", ["new", "cover"])
+def test_a_callback_that_raises_leaves_no_layer(path, cover, name):
+    with quadrel.begin(path) as tx:
+        with pytest.raises(ZeroDivisionError):
+            tx.label(name, cover, each=lambda _: 1 / 0, replace=True)
+        assert tx.store().layer_names() == ["cover"]
+        assert tx.store()["cover"].fingerprint == cover.fingerprint
+
+
+def test_a_cropped_grid_pickles_with_its_place():
+    grid = quadrel.Grid(9, 9).crop((2, 3, 4, 5))
+    assert pickle.loads(pickle.dumps(grid)) == grid != quadrel.Grid(4, 5)
+
+
+FORKING = """
+import os, sys, quadrel
+done, tell = os.pipe()
+with quadrel.Writer(sys.argv[1]) as writer:
+    if (child := os.fork()) == 0:
+        os.read(done, 1)
+        with writer.begin():
+            pass
+    with writer.begin() as tx:
+        tx.create("layer", quadrel.Grid(4, 4))
+os.write(tell, b"x")
+os.waitpid(child, 0)
+"""
+
+
+def test_a_forked_child_neither_commits_nor_removes_the_store(tmp_path):
+    command = [sys.executable, "-c", FORKING, tmp_path / "store"]
+    assert "InUseError" in subprocess.run(command, capture_output=True, text=True).stderr
+    assert quadrel.open(tmp_path / "store").layer_names() == ["layer"]

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::{Layer, Mask};
 use crate::cell::Window;
-use crate::error::{Result, ensure};
+use crate::error::{Result, error};
 use crate::grid::Grid;
 use crate::store::raster::RasterInfo;
 use crate::tree::ops::{Combine, Over, Placed, Rule, Shortcut};
-use crate::tree::{Code, NODATA, Source};
+use crate::tree::{Code, KEEP, NODATA, Source};
 
 /// A layer's pixels on another extent of its lattice.
 pub(super) struct Aligned {
@@ -17,22 +17,38 @@ pub(super) struct Aligned {
 }
 
 impl Aligned {
-    /// `beyond` is the value where the layer does not reach.
+    /// `beyond` is the value where the layer does not reach. Longitude is matched modulo 360.
     pub fn new(layer: &Layer, grid: &Grid, beyond: Code) -> Result<Self> {
-        Ok(Self::at(layer, grid.offset_of(layer.grid())?, grid.extent(), beyond))
+        Ok(Self::at(layer, &grid.offsets_of(layer.grid())?, grid, beyond))
     }
 
-    fn at(layer: &Layer, offset: (i64, i64), extent: Window, beyond: Code) -> Self {
-        let (source, source_extent) = (layer.source().clone(), layer.grid().extent());
-        let has_nodata = layer.has_nodata()
-            || beyond == NODATA && source_extent.moved_into(offset, extent) != Some(extent);
-        if offset == (0, 0) && source_extent == extent {
-            return Self { source, has_nodata };
+    /// A copy of the layer at each of one or more offsets, the first on top.
+    fn at(layer: &Layer, offsets: &[(i64, i64)], grid: &Grid, beyond: Code) -> Self {
+        let (own, extent) = (layer.grid().extent(), grid.extent());
+        let is_enough = own.moved_into(offsets[0], extent) == Some(extent);
+        let offsets = if is_enough { &offsets[..1] } else { offsets };
+        let place = |offset, beyond| -> Arc<dyn Source> {
+            let source = layer.source().clone();
+            if offset == (0, 0) && own == extent {
+                return source;
+            }
+            Arc::new(Placed { source, source_extent: own, offset, extent, beyond })
+        };
+        let mut source = place(offsets[offsets.len() - 1], beyond);
+        for &offset in offsets.iter().rev().skip(1) {
+            source = Arc::new(Combine {
+                left: place(offset, KEEP),
+                right: source,
+                rule: Over { clear: KEEP },
+            });
         }
-        Self {
-            source: Arc::new(Placed { source, source_extent, offset, extent, beyond }),
-            has_nodata,
-        }
+        let reached = offsets.iter().filter_map(|&offset| own.moved_into(offset, extent));
+        let (width, height) =
+            reached.fold((0, 0), |(width, _), area| (width + u64::from(area.width), area.height));
+        let may_overlap = offsets.len() > 1 && Some(own.width.into()) > grid.turn_in_pixels();
+        let is_covered =
+            !may_overlap && width == u64::from(extent.width) && height == extent.height;
+        Self { source, has_nodata: layer.has_nodata() || beyond == NODATA && !is_covered }
     }
 }
 
@@ -65,42 +81,28 @@ impl Layer {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn crop(&self, window: Window) -> Result<Self> {
-        if self.grid().checked(Some(window))? == self.grid().extent() {
+        if window == self.grid().extent() {
             return Ok(self.clone());
         }
-        let (col, row) = (window.col.into(), window.row.into());
-        let grid = self.grid().part((col, row), window.width.into(), window.height.into())?;
-        let aligned = Aligned::at(self, (-col, -row), grid.extent(), NODATA);
-        Ok(self.derived(grid, aligned))
+        let offset = (-i64::from(window.col), -i64::from(window.row));
+        Ok(self.moved_to(self.grid().crop(window)?, &[offset]))
     }
 
     /// The pixels that a box of west, south, east and north overlaps. If it crosses the grid's
     /// seam, the two parts are joined and longitudes run on past it.
     pub fn crop_to(&self, bbox: [f64; 4]) -> Result<Self> {
         let windows = self.grid().windows(bbox)?;
-        let (&[first, second], Some(turn)) = (&windows[..], self.grid().surface().full_turn())
-        else {
-            return self.crop(windows[0]);
-        };
-        let turn = turn / self.grid().step().0;
-        ensure!(
-            (turn - turn.round()).abs() < 0.01,
-            Mismatch,
-            "a box cannot cross the seam of this grid: 360° is not a whole number of its pixels"
-        );
-        let (col, row, turn) = (i64::from(first.col), i64::from(first.row), turn.round() as i64);
-        let grid = self.grid().part(
-            (col, row),
-            (turn + i64::from(second.right()) - col) as u64,
-            first.height.into(),
-        )?;
-        let [left, right] = [-col, turn - col]
-            .map(|col| Aligned::at(self, (col, -row), grid.extent(), NODATA).source);
-        let source = Arc::new(Combine { left, right, rule: Over { clear: NODATA } });
-        Ok(self.derived(
-            grid,
-            Aligned { source, has_nodata: self.has_nodata() || turn > self.grid().width().into() },
-        ))
+        let &[first, second] = &windows[..] else { return self.crop(windows[0]) };
+        let turn = self.grid().turn_in_pixels().ok_or_else(|| {
+            error!(
+                Mismatch,
+                "a box cannot cross the seam of this grid: 360° is not a whole number of its pixels"
+            )
+        })?;
+        let (col, row) = (i64::from(first.col), i64::from(first.row));
+        let width = (turn + i64::from(second.right()) - col) as u64;
+        let grid = self.grid().part((col, row), width, first.height.into())?;
+        Ok(self.moved_to(grid, &[(-col, -row), (turn - col, -row)]))
     }
 
     /// This layer where the mask is BLACK, and nodata elsewhere. They must share a pixel lattice.
@@ -113,14 +115,18 @@ impl Layer {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn mask(&self, mask: &Mask) -> Result<Self> {
-        let left = Aligned::new(&mask.to_layer(), self.grid(), NODATA)?.source;
+        let stencil = mask.to_layer();
+        let left = Aligned::new(&stencil, self.grid(), NODATA)?.source;
         let source = Arc::new(Combine { left, right: self.source().clone(), rule: Stencil });
-        Ok(self.derived(self.grid().clone(), Aligned { source, has_nodata: true }))
+        let mut info = self.info().clone();
+        info.summary.has_nodata = true;
+        Ok(self.derived(info, source, ("mask", stencil.fingerprint())))
     }
 
-    fn derived(&self, grid: Grid, pixels: Aligned) -> Self {
+    fn moved_to(&self, grid: Grid, offsets: &[(i64, i64)]) -> Self {
+        let Aligned { source, has_nodata } = Aligned::at(self, offsets, &grid, NODATA);
         let mut info = RasterInfo { grid, ..self.info().clone() };
-        info.summary.has_nodata = pixels.has_nodata;
-        Self::lazy(info, pixels.source, self.control())
+        info.summary.has_nodata = has_nodata;
+        self.derived(info, source, offsets)
     }
 }

@@ -9,7 +9,7 @@ use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::ingest::{Breaks, Cutter, Number, Reading, Slab, Stage, Staged};
 use crate::store::raster::RasterInfo;
-use crate::store::{Layout, Snapshot};
+use crate::store::{Layout, Snapshot, new_id};
 use crate::tree::Summary;
 
 /// Gathers windows of pixels on disk, in any order and of any total size, and then gives them as
@@ -140,7 +140,7 @@ impl Import {
         );
         info.nodata = info.nodata.filter(|&nodata| info.sample_type.holds(nodata));
         let staged = Arc::new(staged);
-        Ok((Layer::lazy(info, staged.clone(), &self.control), staged))
+        Ok((Layer::lazy(info, staged.clone(), &self.control, new_id()), staged))
     }
 }
 

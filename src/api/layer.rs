@@ -52,22 +52,40 @@ struct Shared {
     source: Arc<dyn Source>,
     lookup: Option<Lookup>,
     metric: OnceLock<Metric>,
+    /// A checksum of what the pixels come from.
+    origin: u32,
 }
 
 impl Layer {
     pub(super) fn open(snapshot: &Snapshot, name: &str) -> Result<Self> {
         let stored = Arc::new(StoredRaster::open(name, snapshot.pages(name)?)?);
         let (info, lookup) = (stored.info.clone(), Some(Lookup::new(stored.clone())));
-        let shared = Shared { info, source: stored, lookup, metric: OnceLock::new() };
+        let origin = stored.pages.entry().checksum();
+        let shared = Shared { info, source: stored, lookup, metric: OnceLock::new(), origin };
         Ok(Self { shared: Arc::new(shared), control: Control::new() })
     }
 
-    /// A layer that is computed as it is read. `info.summary` bounds what it holds.
-    pub(crate) fn lazy(info: RasterInfo, source: Arc<dyn Source>, control: &Control) -> Self {
-        Self {
-            shared: Arc::new(Shared { info, source, lookup: None, metric: OnceLock::new() }),
-            control: control.clone(),
-        }
+    /// A layer that is computed as it is read. `info.summary` bounds what it holds, and `origin`
+    /// tells it from others with the same description.
+    pub(crate) fn lazy(
+        info: RasterInfo,
+        source: Arc<dyn Source>,
+        control: &Control,
+        origin: impl fmt::Debug,
+    ) -> Self {
+        let origin = crc32fast::hash(format!("{origin:?}").as_bytes());
+        let shared = Shared { info, source, lookup: None, metric: OnceLock::new(), origin };
+        Self { shared: Arc::new(shared), control: control.clone() }
+    }
+
+    /// A layer that `step` makes of this one.
+    pub(super) fn derived(
+        &self,
+        info: RasterInfo,
+        source: Arc<dyn Source>,
+        step: impl fmt::Debug,
+    ) -> Self {
+        Self::lazy(info, source, &self.control, (self.fingerprint(), step))
     }
 
     /// Sets how long calls on this handle run, and on the layers derived from it.
@@ -140,6 +158,22 @@ impl Layer {
     /// The size of the layer's pages, or `None` if it is not stored.
     pub fn bytes_on_disk(&self) -> Option<u64> {
         self.lookup().map(|lookup| lookup.raster.pages.entry().bytes())
+    }
+
+    /// A checksum that changes with every edit of the layer, or of those that it is derived from.
+    /// It may also change when pages are moved, and between releases.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
+    /// let mut writer = quadrel::Writer::open(&path)?;
+    /// let mut tx = writer.begin();
+    /// tx.write_pixels("cover", &[(0, 0, Some(11))])?;
+    /// assert_ne!(tx.store().layer("cover")?.fingerprint(), cover.fingerprint());
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn fingerprint(&self) -> u64 {
+        u64::from(self.shared.origin) << 32 | u64::from(crc32fast::hash(&self.info().to_bytes()))
     }
 
     /// The value at a point in the layer's CRS. [`Grid::pixel_at`] gives the rule for edges.

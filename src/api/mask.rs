@@ -62,7 +62,7 @@ impl Mask {
             summary: Summary { range: Some((0, 1)), has_nodata },
             ..RasterInfo::new(self.layer.grid().clone(), SampleType::U8)
         };
-        Layer::lazy(info, self.indicator(false), self.layer.control())
+        self.layer.derived(info, self.indicator(false), (&self.classes, self.nodata))
     }
 
     /// Whether all, none or some of a block's pixels inside the extent are BLACK.
@@ -96,8 +96,8 @@ impl Mask {
     /// BLACK where this mask is WHITE.
     #[must_use]
     pub fn complement(&self) -> Self {
-        let layer =
-            Layer::lazy(self.to_layer().info().clone(), self.indicator(true), self.layer.control());
+        let plain = self.to_layer();
+        let layer = plain.derived(plain.info().clone(), self.indicator(true), "complement");
         Self { layer, classes: 1.into(), nodata: self.nodata }
     }
 
@@ -145,18 +145,16 @@ impl Mask {
 
     fn combine(&self, other: &Self, truth: fn(bool, bool) -> bool) -> Result<Self> {
         let grid = self.layer.grid().joined(other.layer.grid())?;
-        let [left, right] =
-            [self, other].map(|mask| Aligned::new(&mask.to_layer(), &grid, mask.nodata));
-        let (left, right) = (left?, right?);
+        let (own, theirs) = (self.to_layer(), other.to_layer());
+        let left = Aligned::new(&own, &grid, self.nodata)?;
+        let right = Aligned::new(&theirs, &grid, other.nodata)?;
         let rule = Logic { truth, has_nodata: [left.has_nodata, right.has_nodata] };
         let summary =
             Summary { range: Some((0, 1)), has_nodata: left.has_nodata || right.has_nodata };
         let source = Arc::new(Combine { left: left.source, right: right.source, rule });
-        let layer = Layer::lazy(
-            RasterInfo { summary, ..RasterInfo::new(grid, SampleType::U8) },
-            source,
-            self.layer.control(),
-        );
+        let info = RasterInfo { summary, ..RasterInfo::new(grid, SampleType::U8) };
+        let table = [truth(true, true), truth(true, false), truth(false, true)];
+        let layer = own.derived(info, source, (theirs.fingerprint(), table));
         Ok(Self { layer, classes: 1.into(), nodata: self.nodata.max(other.nodata) })
     }
 }

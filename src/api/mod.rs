@@ -14,15 +14,17 @@ mod spec;
 mod store;
 mod transaction;
 mod writer;
+mod zonal;
 
 pub use import::Import;
 pub use layer::Layer;
 pub use mask::Mask;
 pub use measure::{ComponentOptions, Overlap};
 pub use parts::{KeyRange, Part};
-pub use polygons::{PolygonLayer, ZoneStats};
+pub use polygons::PolygonLayer;
 pub use reclass::ClassMap;
 pub use spec::LayerSpec;
 pub use store::{LayerKind, Store};
 pub use transaction::Transaction;
 pub use writer::Writer;
+pub use zonal::ZoneStats;

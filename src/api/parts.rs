@@ -220,28 +220,6 @@ impl Layer {
             .try_for_each(|path| RealDisk.sync(&path).at(&path))?;
         Ok(Part { keys: range.keys(), info, written })
     }
-
-    /// A checksum of the description and, for a stored layer, of its pages and their places. It
-    /// changes with every edit, and may also when pages are moved.
-    ///
-    /// ```
-    /// # let (_dir, path) = quadrel::doctest::store()?;
-    /// # let cover = quadrel::Store::open(&path)?.layer("cover")?;
-    /// let mut writer = quadrel::Writer::open(&path)?;
-    /// let mut tx = writer.begin();
-    /// tx.write_pixels("cover", &[(0, 0, Some(11))])?;
-    /// assert_ne!(tx.store().layer("cover")?.fingerprint(), cover.fingerprint());
-    /// # Ok::<(), quadrel::Error>(())
-    /// ```
-    pub fn fingerprint(&self) -> u64 {
-        let mut pages = Vec::new();
-        self.lookup()
-            .iter()
-            .flat_map(|lookup| &lookup.raster.pages.entry().tables)
-            .for_each(|table| table.put(&mut pages));
-        u64::from(crc32fast::hash(&pages)) << 32
-            | u64::from(crc32fast::hash(&self.info().to_bytes()))
-    }
 }
 
 impl Transaction<'_> {

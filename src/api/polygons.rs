@@ -1,20 +1,19 @@
 //! Polygon layers: point and box queries, measures, rasterizing and zonal statistics.
 
-use std::collections::{BTreeMap, HashMap};
 use std::fmt;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use super::{Layer, Transaction};
-use crate::control::{Control, lock};
+use crate::control::Control;
 use crate::error::{Result, ensure, error};
 use crate::grid::{Crs, Grid, check_point};
 use crate::polygon::{
-    self, Attribute, Feature, FeatureStats, Features, Point, Rasterized, Rect, StoredPolygons,
-    TreeStats,
+    self, Attribute, Feature, FeatureStats, Features, NumberedSets, Point, Rasterized, Rect,
+    StoredPolygons, TreeStats,
 };
 use crate::store::Written;
 use crate::store::raster::RasterInfo;
-use crate::tree::ops::{Combine, Over};
+use crate::tree::ops::{Combine, Map};
 use crate::tree::{Code, NODATA, SampleType, Source, Summary};
 
 /// Polygons with their exact coordinates, indexed by the finite quadtree of Lee and Woo.
@@ -52,20 +51,6 @@ use crate::tree::{Code, NODATA, SampleType, Source, Summary};
 pub struct PolygonLayer {
     pub(crate) stored: Arc<StoredPolygons>,
     pub(crate) control: Control,
-}
-
-/// The pixels of one class in one zone. See [`Layer::zonal`].
-#[derive(Clone, Debug, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct ZoneStats {
-    /// The value that the zone's features have.
-    pub zone: Attribute,
-    /// The class.
-    pub value: i64,
-    /// The number of pixels whose centres lie in the zone.
-    pub pixels: u64,
-    /// Their area in square metres.
-    pub area_m2: f64,
 }
 
 impl Transaction<'_> {
@@ -122,10 +107,13 @@ impl PolygonLayer {
 
     /// All features that hold a point, in order. Longitude is matched modulo 360.
     pub fn features_at(&self, x: f64, y: f64) -> Result<Vec<u32>> {
-        let mut found = Vec::new();
-        self.stored
-            .reader()
-            .polygons_at(self.wrapped(x, y)?, |presence| found.push(presence.feature))?;
+        let ([x, y], mut found) = (self.wrapped(x, y)?, Vec::new());
+        let mut reader = self.stored.reader();
+        let turned = self.exceeded_turn().into_iter().flat_map(|turn| [x - turn, x + turn]);
+        for x in turned.chain([x]) {
+            reader.polygons_at([x, y], |presence| found.push(presence.feature))?;
+        }
+        found.sort_unstable();
         found.dedup();
         Ok(found)
     }
@@ -147,7 +135,15 @@ impl PolygonLayer {
         });
         out.chunks_mut(polygon::SORTED_POINTS).try_for_each(|out| {
             let points: Vec<_> = wrapped.by_ref().take(out.len()).collect::<Result<_>>()?;
-            self.stored.last_features_at(&points, out)
+            self.stored.last_features_at(&points, out)?;
+            let Rect { west, east, .. } = self.stored.info.bounds;
+            let Some(turn) = self.exceeded_turn() else { return Ok(()) };
+            for (&[x, y], out) in points.iter().zip(out) {
+                if x - turn >= west || x + turn <= east {
+                    *out = self.features_at(x, y)?.pop();
+                }
+            }
+            Ok(())
         })
     }
 
@@ -239,7 +235,7 @@ impl PolygonLayer {
     pub(crate) fn paint(
         &self,
         info: RasterInfo,
-        code_of: impl Fn(&[u32]) -> Code + Clone + Send + Sync + 'static,
+        code_of: impl Fn(&[u32]) -> Code + Send + Sync + 'static,
     ) -> Result<Layer> {
         let grid = &info.grid;
         if let Some((own, theirs)) =
@@ -250,28 +246,47 @@ impl PolygonLayer {
                 "the polygons' CRS differs from the raster's; reproject them with ogr2ogr:\n  {own}\n  {theirs}"
             ));
         }
-        let on = |grid: Grid| -> Arc<dyn Source> {
-            Arc::new(Rasterized { polygons: self.stored.clone(), grid, code_of: code_of.clone() })
-        };
-        let (mut source, bounds) = (on(grid.clone()), self.stored.info.bounds);
+        let (mut grids, bounds) = (vec![grid.clone()], self.stored.info.bounds);
         // A grid from 0° to 360° sees polygons from -180° to 180° a turn further east too.
         if let Some((turn, [west, dx, _, north, _, dy])) =
             self.turn().filter(|_| grid.crs().is_some()).zip(grid.transform())
         {
-            let centres =
-                |west: f64| (west + dx / 2.0, west + dx * (f64::from(grid.width()) - 0.5));
-            for west in [west - turn, west + turn]
-                .into_iter()
-                .filter(|&west| centres(west).0 < bounds.east && centres(west).1 >= bounds.west)
-            {
-                source = Arc::new(Combine {
-                    left: source,
-                    right: on(grid.clone().placed(west, north, dx, -dy)?),
-                    rule: Over { clear: NODATA },
-                });
+            for west in [west - turn, west + turn] {
+                let (first, last) = (west + dx / 2.0, west + dx * (f64::from(grid.width()) - 0.5));
+                if first < bounds.east && last >= bounds.west {
+                    grids.push(grid.clone().placed(west, north, dx, -dy)?);
+                }
             }
         }
-        Ok(Layer::lazy(info, source, &self.control))
+        let source = if let [grid] = &grids[..] {
+            self.rasterized(grid, code_of)
+        } else {
+            let sets = NumberedSets::default();
+            let numbered = |grid: &Grid| {
+                let sets = sets.clone();
+                self.rasterized(grid, move |features| sets.number(features.to_vec()))
+            };
+            let source = grids[1..].iter().fold(numbered(&grids[0]), |left, grid| {
+                Arc::new(Combine { left, right: numbered(grid), rule: sets.clone() })
+            });
+            let image = move |set| Ok(if set == NODATA { NODATA } else { code_of(&sets.set(set)) });
+            Arc::new(Map { source, image })
+        };
+        Ok(Layer::lazy(info, source, &self.control, self.stored.pages.entry().checksum()))
+    }
+
+    fn rasterized(
+        &self,
+        grid: &Grid,
+        code_of: impl Fn(&[u32]) -> Code + Send + Sync + 'static,
+    ) -> Arc<dyn Source> {
+        Arc::new(Rasterized { polygons: self.stored.clone(), grid: grid.clone(), code_of })
+    }
+
+    /// A full turn, if the layer is wider, so that a longitude may occur in it twice.
+    fn exceeded_turn(&self) -> Option<f64> {
+        let Rect { west, east, .. } = self.stored.info.bounds;
+        self.turn().filter(|&turn| east - west > turn)
     }
 
     pub(crate) fn turn(&self) -> Option<f64> {
@@ -284,58 +299,6 @@ impl PolygonLayer {
         let Rect { west, east, .. } = self.stored.info.bounds;
         let turn = if (west..east).contains(&x) { None } else { self.turn() };
         Ok([turn.map_or(x, |turn| x - ((x - west) / turn).floor() * turn), y])
-    }
-}
-
-impl Layer {
-    /// The pixels and area of each class in each zone, by pixel centre. Features with one value
-    /// make one zone, and a pixel in several zones counts in each. Zones come in the order of their
-    /// first features. For zones from a raster, use [`Self::crosstab`].
-    pub fn zonal(&self, zones: &PolygonLayer) -> Result<Vec<ZoneStats>> {
-        let mut firsts = HashMap::new();
-        let zone_of = (0..zones.feature_count()).map(|feature| {
-            Ok(*firsts.entry(format!("{:?}", zones.value(feature)?)).or_insert(feature))
-        });
-        let zone_of: Arc<[u32]> = zone_of.collect::<Result<_>>()?;
-        // A pixel in one zone has its number, and each set of several gets a number after those.
-        let (count, overlaps) =
-            (zones.feature_count(), Arc::new(Mutex::new(BTreeMap::<Vec<u32>, u32>::new())));
-        let shared = overlaps.clone();
-        let painted = zones.paint(
-            RasterInfo::new(self.grid().clone(), SampleType::U32),
-            move |features| {
-                let mut set: Vec<u32> =
-                    features.iter().map(|&feature| zone_of[feature as usize]).collect();
-                set.sort_unstable();
-                set.dedup();
-                if let [only] = set[..] {
-                    return only.into();
-                }
-                let mut overlaps = lock(&shared);
-                let next = count + overlaps.len() as u32;
-                (*overlaps.entry(set).or_insert(next)).into()
-            },
-        )?;
-        let rows = painted.with_control(self.control().clone()).crosstab(self)?;
-        let sets: HashMap<u32, Vec<u32>> =
-            lock(&overlaps).iter().map(|(set, &number)| (number, set.clone())).collect();
-        let mut parts = BTreeMap::<(u32, i64), Vec<(u64, f64)>>::new();
-        for row in rows {
-            for &zone in sets.get(&(row.a as u32)).map_or(&[row.a as u32][..], Vec::as_slice) {
-                parts.entry((zone, row.b)).or_default().push((row.pixels, row.area_m2));
-            }
-        }
-        let total = |((zone, value), mut parts): ((u32, i64), Vec<(u64, f64)>)| {
-            // Sets were numbered as threads met them. Sorting makes the sum the same on every run.
-            parts.sort_by(|a, b| a.1.total_cmp(&b.1));
-            Ok(ZoneStats {
-                zone: zones.value(zone)?,
-                value,
-                pixels: parts.iter().map(|part| part.0).sum(),
-                area_m2: parts.iter().map(|part| part.1).sum(),
-            })
-        };
-        parts.into_iter().map(total).collect()
     }
 }
 

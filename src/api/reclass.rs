@@ -89,8 +89,8 @@ impl Layer {
             self.info().nodata.filter(|&nodata| sample_type.holds(nodata) && !is_target(nodata));
         let info =
             RasterInfo { nodata, summary, ..RasterInfo::new(self.grid().clone(), sample_type) };
-        let map = map.clone();
-        let source = Map { source: self.source().clone(), image: move |code| Ok(map.image(code)) };
-        Ok(Self::lazy(info, Arc::new(source), self.control()))
+        let own = map.clone();
+        let source = Map { source: self.source().clone(), image: move |code| Ok(own.image(code)) };
+        Ok(self.derived(info, Arc::new(source), map))
     }
 }

@@ -18,7 +18,7 @@ use crate::tree::{Code, KEEP, NODATA, Sample, SampleType, Source, Summary};
 /// Changes that readers see only after [`commit`](Self::commit). Dropping it discards them.
 ///
 /// A call that fails changes nothing, and the transaction stays usable. Wherever a value is an
-/// `Option`, `None` is nodata, and so is the layer's nodata value.
+/// `Option`, `None` is nodata, and so is the nodata value that the layer was given.
 ///
 /// ```
 /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -102,7 +102,8 @@ impl<'w> Transaction<'w> {
         self.write_array(name, window, pixels, None)
     }
 
-    /// Like [`Self::write_window`]. Where `valid` is false, a pixel is nodata too.
+    /// Like [`Self::write_window`], with nodata where `valid` is false. In a layer that was given no
+    /// nodata value, every other pixel is then a class, whatever [`Layer::nodata`] is.
     pub fn write_window_masked<T: Sample>(
         &mut self,
         name: &str,
@@ -123,7 +124,8 @@ impl<'w> Transaction<'w> {
         let info = self.info_of(name)?;
         check_buffer(info.grid.checked(Some(window))?, pixels.len())?;
         check_buffer(window, valid.map_or(pixels.len(), <[bool]>::len))?;
-        let change = Pixels { window, samples: pixels, valid, nodata: info.fill_value() };
+        let nodata = if valid.is_some() { info.nodata } else { info.fill_value() };
+        let change = Pixels { window, samples: pixels, valid, nodata };
         if let Some(misfit) = (0..pixels.len())
             .filter_map(|at| change.class(at))
             .find(|&class| !info.sample_type.holds(class))

@@ -1,6 +1,7 @@
 //! Where pixels lie on the ground and how large they are. Nothing here knows of trees.
 
 mod crs;
+mod lattice;
 mod metric;
 
 use std::fmt;
@@ -17,7 +18,8 @@ pub(crate) const SNAP: f64 = 1e-3;
 
 /// The size of a raster and its place on the ground.
 ///
-/// A grid without georeferencing has its pixel coordinates as world coordinates, as in GDAL.
+/// A grid without georeferencing has its pixel coordinates as world coordinates, as in GDAL, and a
+/// crop of one keeps those of the whole.
 ///
 /// ```
 /// let grid = quadrel::Grid::new(3600, 1800)?.placed(-180.0, 90.0, 0.1, 0.1)?;
@@ -205,6 +207,18 @@ impl Grid {
         Ok(windows)
     }
 
+    /// The grid of a window, in the same place on the ground.
+    ///
+    /// ```
+    /// let corner = quadrel::Grid::new(8, 8)?.crop(quadrel::Window::new(2, 3, 4, 4))?;
+    /// assert_eq!(corner.pixel_at(2.5, 3.5)?, Some((0, 0)));
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn crop(&self, window: Window) -> Result<Self> {
+        let Window { col, row, width, height } = self.checked(Some(window))?;
+        self.part((col.into(), row.into()), width.into(), height.into())
+    }
+
     /// The window itself if it is given, not empty and inside the extent; else the extent.
     pub(crate) fn checked(&self, window: Option<Window>) -> Result<Window> {
         let Some(window) = window else { return Ok(self.extent()) };
@@ -230,66 +244,6 @@ impl Grid {
     /// A full turn of longitude in world units, on a longitude/latitude grid.
     pub(crate) fn turn(&self) -> Option<f64> {
         self.surface().full_turn().filter(|_| self.surface() != Surface::WebMercator)
-    }
-
-    /// Whether the last column touches the first.
-    pub(crate) fn circles_the_globe(&self) -> bool {
-        let turn = self.surface().full_turn();
-        turn.is_some_and(|turn| (turn / self.step.0 - f64::from(self.width)).abs() < 0.01)
-    }
-
-    /// A grid on the same lattice, whose top-left pixel is at `(col, row)` of this one.
-    pub(crate) fn part(&self, (col, row): (i64, i64), width: u64, height: u64) -> Result<Self> {
-        let sized = Self::sized(width, height)?.with_crs(self.crs.clone());
-        let (west, north) = self.to_world(col as f64, row as f64);
-        match self.transform() {
-            Some(_) => sized.placed(west, north, self.step.0, -self.step.1),
-            None => Ok(sized),
-        }
-    }
-
-    /// Where the top-left pixel of `other` lies in this grid, if they share a lattice.
-    pub(crate) fn offset_of(&self, other: &Self) -> Result<(i64, i64)> {
-        let mismatch =
-            |what: &str| error!(Mismatch, "the grids differ in {what}:\n  {self}\n  {other}");
-        if self.crs != other.crs {
-            return Err(mismatch("their CRS"));
-        }
-        // Sizes agree when their difference, summed across the grid, stays under the snap.
-        let drifts =
-            |own: f64, theirs: f64, side: u32| (theirs / own - 1.0).abs() * f64::from(side) > SNAP;
-        if drifts(self.step.0, other.step.0, other.width)
-            || drifts(self.step.1, other.step.1, other.height)
-        {
-            return Err(mismatch("pixel size"));
-        }
-        let (col, row) = (self.col_of(other.origin.0), self.row_of(other.origin.1));
-        let on_lattice = |at: f64| (at - at.round()).abs() <= SNAP && at.abs() < 1e15;
-        if !(on_lattice(col) && on_lattice(row)) {
-            return Err(mismatch(&format!("origin, by an offset of {col:.4}, {row:.4} pixels")));
-        }
-        Ok((col.round() as i64, row.round() as i64))
-    }
-
-    /// The window that `other` covers. It must share the lattice and lie within the extent.
-    pub(crate) fn place_of(&self, other: &Self) -> Result<Window> {
-        let place = other.extent().moved_into(self.offset_of(other)?, self.extent());
-        place.filter(|place| place.pixels() == other.extent().pixels()).ok_or_else(|| {
-            error!(Mismatch, "it reaches outside the layer, whose extent is fixed when it is first loaded (--extent):\n  {self}\n  {other}")
-        })
-    }
-
-    /// The smallest grid that covers both, which must share a lattice.
-    pub(crate) fn joined(&self, other: &Self) -> Result<Self> {
-        let (col, row) = self.offset_of(other)?;
-        let span = |at: i64, own: u32, theirs: u32| {
-            (i64::from(own).max(at + i64::from(theirs)) - at.min(0)) as u64
-        };
-        self.part(
-            (col.min(0), row.min(0)),
-            span(col, self.width, other.width),
-            span(row, self.height, other.height),
-        )
     }
 
     /// The column of a world coordinate, whole if it lies on an edge.
@@ -333,7 +287,10 @@ impl fmt::Display for Grid {
         write!(f, "{}x{} pixels", self.width, self.height)?;
         match self.transform() {
             Some([x, dx, _, y, _, dy]) => write!(f, " of {dx} x {} from {x}, {y}", -dy)?,
-            None => write!(f, ", not georeferenced")?,
+            None if self.origin == (0.0, 0.0) => write!(f, ", not georeferenced")?,
+            None => {
+                write!(f, " from pixel {},{}, not georeferenced", self.origin.0, self.origin.1)?
+            }
         }
         match &self.crs {
             Some(crs) => write!(f, ", {crs}"),

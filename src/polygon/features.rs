@@ -96,6 +96,12 @@ impl Features {
         Self { leaf_edges: leaf_edges.into(), ..self }
     }
 
+    /// Sets or removes the coordinate reference system. Nothing is reprojected.
+    #[must_use]
+    pub fn with_crs(self, crs: Option<Crs>) -> Self {
+        Self { crs, ..self }
+    }
+
     /// The coordinate reference system, if one is known.
     pub fn crs(&self) -> Option<&Crs> {
         self.crs.as_ref()

@@ -11,6 +11,7 @@ mod measure;
 mod rasterize;
 mod record;
 mod region;
+mod sets;
 mod stored;
 
 pub use build::write_tree;
@@ -21,4 +22,5 @@ pub use rasterize::Rasterized;
 pub use record::TreeStats;
 #[cfg(fuzzing)]
 pub use record::{LeafReader, PolygonInfo};
+pub use sets::NumberedSets;
 pub use stored::{SORTED_POINTS, StoredPolygons};

@@ -108,6 +108,7 @@ impl Draft {
         files: Vec<(u64, u64)>,
         layers: Vec<(String, Entry)>,
     ) -> Result<()> {
+        owner.check_process()?;
         let mut next = self.state.clone();
         next.manifest
             .layers

@@ -38,6 +38,13 @@ impl Entry {
         self.tables.get(table + 1).map_or(u64::MAX, |next| next.key)
     }
 
+    /// It changes with any page, since each table vouches for its pages.
+    pub fn checksum(&self) -> u32 {
+        let mut tables = Vec::new();
+        self.tables.iter().for_each(|table| table.put(&mut tables));
+        crc32fast::hash(&tables)
+    }
+
     pub fn bytes(&self) -> u64 {
         self.usage.values().fold(0, |sum, &bytes| sum.saturating_add(bytes))
     }

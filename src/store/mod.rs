@@ -20,7 +20,7 @@ mod verify;
 pub use describe::{INFO_KEY, put_crs, take_crs};
 pub use draft::{Draft, Written};
 pub use index::open_sled;
-pub use layout::{FORMAT_VERSION, Layout};
+pub use layout::{FORMAT_VERSION, Layout, new_id};
 pub use owner::{Owner, WriterOptions};
 pub use pages::{Found, Pages};
 pub use sink::{Limits, Sink};

@@ -138,6 +138,7 @@ impl Owner {
 
     /// The index, brought to `state`.
     pub(super) fn index(&mut self, state: &Snapshot) -> Result<&Index> {
+        self.check_process()?;
         let mut index = self.index.take().map_or_else(|| Index::open(&self.committed), Ok)?;
         index.follow(state)?;
         Ok(self.index.insert(index))
@@ -198,7 +199,7 @@ impl Owner {
     /// Removes a store that this writer made and never committed to.
     pub fn remove_if_unused(mut self) {
         let (made_store, made_directory) = self.made;
-        if made_store {
+        if made_store && !self.is_forked() {
             self.index = None;
             let layout = &self.committed.layout;
             for directory in [layout.pages(), layout.index(), layout.scratch()] {
@@ -210,6 +211,16 @@ impl Owner {
                 let _ = fs::remove_dir(layout.root());
             }
         }
+    }
+
+    /// A forked child shares the lock, but knows nothing of what its parent has done since.
+    pub(super) fn check_process(&self) -> Result<()> {
+        ensure!(
+            !self.is_forked(),
+            InUse,
+            "this writer belongs to the process that opened it, not to a fork of that"
+        );
+        Ok(())
     }
 
     pub(super) fn is_forked(&self) -> bool {

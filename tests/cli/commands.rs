@@ -195,3 +195,40 @@ fn failures_name_their_cause_and_change_nothing() {
     drop(writer);
     assert!(waiting.wait().unwrap().success());
 }
+
+#[test]
+fn a_crs_can_be_given_and_polygons_mask_a_layer() {
+    let shell = Shell::new();
+    shell.write("west.wkt", "POLYGON ((8 46.5, 8.5 46.5, 8.5 48, 8 48))");
+    shell.ok("load s west west.wkt --crs 4326");
+    assert_eq!(shell.json("info s west")["epsg"], 4326);
+    shell.ok("mask s cover west strip");
+    let classes = &shell.json("stats s strip")["classes"];
+    assert_eq!([&classes[0]["pixels"], &classes[1]["pixels"]], [2, 1]);
+
+    shell.ok("load s utm cover.asc --crs EPSG:32632");
+    assert_eq!(shell.json("stats s utm")["classes"][0]["area_m2"], 1.0);
+    shell.fails("load s odd cover.asc --crs 1", 2, "EPSG:1 is not a known CRS");
+}
+
+#[test]
+fn likely_mistakes_get_a_warning_or_a_refusal() {
+    let shell = Shell::new();
+    shell.write("far.wkt", "POLYGON ((0 0, 1 0, 1 1))");
+    shell.write("visited.csv", "x,y,value\n8.1,47.9,7");
+    shell.write("zones.gpkg", [&b"SQLite format 3"[..], &[0; 53], b"GPKG"].concat());
+    shell.ok("load s far far.wkt");
+    shell.ok("load s utm cover.asc --crs 32632");
+    for (line, status, words) in [
+        ("zonal s cover far", 0, "no pixel has a value in both"),
+        ("get s utm 9 3", 0, "give --lonlat"),
+        ("get s cover --points visited.csv", 0, "--value-column"),
+        ("stats s cover --connectivity 8", 0, "without --topology"),
+        ("export s cover out.tif --format df", 1, "end the name in .txt"),
+        ("load s zones zones.gpkg", 1, "ogr2ogr"),
+    ] {
+        shell.fails(line, status, words);
+    }
+    let named = shell.ok("get s cover --points visited.csv --value-column cover");
+    assert_eq!(named, "x,y,value,cover\n8.1,47.9,7,41\n");
+}

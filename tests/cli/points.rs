@@ -47,6 +47,10 @@ fn tables_as_spreadsheets_save_them_give_the_clean_result() {
         answer(&shell, "e,n,note\n8.1,47.9,=2*3", "--x-column E --y-column n").out,
         "e,n,note,value\n8.1,47.9,'=2*3,41\n"
     );
+    assert_eq!(
+        answer(&shell, b"x,y,n\n8.1,47.9,\xc3\xa2\xe9", "").out,
+        "x,y,n,value\n8.1,47.9,âé,41\n"
+    );
     assert_eq!(answer(&shell, "row,col\n2,0", "--pixel").out, "row,col,value\n2,0,90\n");
 }
 

@@ -50,7 +50,7 @@ fn rasters() -> Vec<(SampleType, Plain)> {
 fn grid_of(sample_type: SampleType, plain: &Plain) -> Grid {
     let grid = Grid::new(plain.width, plain.height).unwrap();
     if sample_type == SampleType::I32 {
-        grid
+        Grid::new(500, 500).unwrap().crop(Window::new(300, 7, plain.width, plain.height)).unwrap()
     } else {
         grid.placed(5.5, 47.0, 0.25, 0.125).unwrap().with_crs(Some(Crs::wgs84()))
     }

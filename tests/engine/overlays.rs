@@ -1,6 +1,6 @@
 use std::collections::BTreeMap;
 
-use quadrel::{ClassSet, Grid, Layer, Mask};
+use quadrel::{ClassSet, Crs, Grid, Layer, Mask, SampleType, Window};
 
 use crate::plain::{Pixel, Plain};
 use crate::support::*;
@@ -146,4 +146,81 @@ fn reclassing_equals_the_array() {
         });
         assert_lazy_and_stored(&mut case, &reclassed, &expected);
     });
+}
+
+#[test]
+fn a_crop_keeps_its_place_without_georeferencing() {
+    for_seeds(20, |random| {
+        let mut case = Case::on(random, |width, height| Grid::new(width, height).unwrap());
+        let area = window(random, case.plain.width, case.plain.height);
+        let mut tx = case.writer.begin();
+        tx.insert("crop", &case.layer.crop(area).unwrap()).unwrap();
+        let crop = tx.store().layer("crop").unwrap();
+        assert_eq!(crop.grid(), &case.layer.grid().crop(area).unwrap());
+        tx.create("blank", &case.layer.spec(), None).unwrap();
+        tx.update("blank", &crop).unwrap();
+        let expected = Plain::from_fn(case.plain.width, case.plain.height, |col, row| {
+            Window::new(col, row, 1, 1).intersect(area).and(case.plain.get(col, row))
+        });
+        assert_holds(&tx.store().layer("blank").unwrap(), &expected);
+    });
+}
+
+#[test]
+fn overlays_match_longitudes_modulo_360() {
+    const TURN: i64 = 720;
+    for_seeds(60, |random| {
+        let mut on_the_globe = || {
+            let (west, width) = (random.i64(-360..360), pick(random, &[720, 720, 500, 30]));
+            let plain = raster(random, (width, 70), &[Some(0), Some(1), Some(1)]);
+            let grid = Grid::new(width, 70).unwrap().placed(west as f64 / 2.0, 50.0, 0.5, 0.5);
+            (west, plain, grid.unwrap().with_crs(Some(Crs::wgs84())))
+        };
+        let (rasters, directory) = ([on_the_globe(), on_the_globe()], directory());
+        let mut writer = writer(random, &directory);
+        let mut tx = writer.begin();
+        let [a, b] = [0, 1].map(|side| {
+            let (name, (_, plain, grid)) = (side.to_string(), &rasters[side]);
+            load(&mut tx, &name, plain, grid.clone(), SampleType::U8);
+            tx.store().layer(&name).unwrap()
+        });
+        let at = |side: usize, col: i64, row: u32| {
+            rasters[side].1.get((col - rasters[side].0).rem_euclid(TURN), i64::from(row))
+        };
+        let expected = Plain::from_fn(a.grid().width(), 70, |col, row| {
+            let col = rasters[0].0 + i64::from(col);
+            at(0, col, row).filter(|_| at(1, col, row) == Some(1))
+        });
+        assert_holds(&a.mask(&b.select(1)).unwrap(), &expected);
+
+        let [left, right] = [&a, &b].map(|layer| layer.select(1).nodata_as_white());
+        let either = left.union(&right).unwrap().to_layer();
+        let is_black = |col, row| at(0, col, row) == Some(1) || at(1, col, row) == Some(1);
+        let west = (2.0 * either.grid().bounds()[0]) as i64;
+        let expected = Plain::from_fn(either.grid().width(), 70, |col, row| {
+            Some(is_black(west + i64::from(col), row).into())
+        });
+        assert_holds(&either, &expected);
+        let all = (0..TURN).flat_map(|col| (0..70).filter(move |&row| is_black(col, row))).count();
+        assert_eq!(
+            expected.places().filter(|&(col, row)| expected.get(col, row) == Some(1)).count(),
+            all
+        );
+    });
+}
+
+#[test]
+fn derived_layers_have_fingerprints_of_their_own() {
+    let case = Case::new(&mut fastrand::Rng::with_seed(1));
+    let derive = || {
+        let (a, b) = (case.layer.select(0), case.layer.select(1));
+        let combined =
+            [a.union(&b), a.xor(&b), a.intersect(&b), a.difference(&b), b.difference(&a)];
+        let masks = combined.map(Result::unwrap).into_iter().chain([a.complement(), a, b]);
+        masks
+            .flat_map(|mask| [mask.to_layer(), case.layer.mask(&mask).unwrap()])
+            .map(|layer| layer.fingerprint())
+    };
+    assert!(derive().eq(derive()));
+    assert_eq!(derive().collect::<std::collections::HashSet<_>>().len(), 16);
 }

@@ -260,3 +260,21 @@ fn polygons_in_degrees_are_measured_on_the_ellipsoid_and_wrap() {
     let painted = octant.rasterize(&from_zero).unwrap().stats().unwrap().classes[0];
     assert!(painted.pixels == 8100 && (painted.area_m2 / stats.area_m2 - 1.0).abs() < 1e-12);
 }
+
+#[test]
+fn a_layer_wider_than_a_turn_has_each_feature_at_both_longitudes() {
+    let band = |west: f64, east: f64| vec![[west, 0.0], [east, 0.0], [east, 10.0], [west, 10.0]];
+    let layer = of_rings(Some(Crs::wgs84()), [band(-180.0, -160.0), band(170.0, 190.0)], 16);
+    let (points, mut last) =
+        ([(-175.0, 5.0), (185.0, 5.0), (-165.0, 5.0), (175.0, 5.0)], [None; 4]);
+    let found = points.map(|(x, y)| layer.features_at(x, y).unwrap());
+    assert_eq!(found, [vec![0, 1], vec![0, 1], vec![0], vec![1]]);
+    layer.last_features_at(&points, &mut last).unwrap();
+    assert_eq!(last, [1, 1, 0, 1].map(Some));
+
+    let world = Grid::new(36, 1).unwrap().placed(-180.0, 10.0, 10.0, 10.0).unwrap();
+    let painted = layer.rasterize(&world.with_crs(Some(Crs::wgs84()))).unwrap();
+    assert_eq!([0, 1, 35].map(|col| painted.pixel(col, 0).unwrap().class()), [1, 0, 1].map(Some));
+    let rows = painted.reclass(&"*=7".parse().unwrap()).unwrap().zonal(&layer).unwrap();
+    assert_eq!(rows.iter().map(|row| row.pixels).collect::<Vec<_>>(), [2, 2]);
+}

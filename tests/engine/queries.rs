@@ -33,7 +33,7 @@ fn points_and_windows_equal_the_array() {
         assert_eq!(values, expected);
         let points: Vec<(f64, f64)> = pixels
             .iter()
-            .map(|&(col, row)| (f64::from(col) + 0.5, f64::from(row) + 0.25))
+            .map(|&(col, row)| layer.grid().to_world(f64::from(col) + 0.5, f64::from(row) + 0.25))
             .collect();
         layer.values_at(&points, &mut values).unwrap();
         assert_eq!(values, expected);

@@ -2,11 +2,11 @@
 
 use std::path::Path;
 
-use quadrel::{Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
+use quadrel::{ClassSet, Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
 use serde_json::json;
 
 use crate::args::{self, Out};
-use crate::session::{Session, commit, make_room};
+use crate::session::{AnyLayer, Session, commit, make_room};
 use crate::{Result, info};
 
 pub fn create(session: &mut Session, args: args::Create) -> Result {
@@ -81,12 +81,15 @@ pub fn overlay(
 
 pub fn mask(session: &mut Session, args: args::Masking) -> Result {
     let masked = |store: &Store| {
-        Ok(store.layer(&args.at.layer)?.mask(&select(
-            store,
-            &args.mask,
-            args.classes.class,
-            false,
-        )?)?)
+        let layer = store.layer(&args.at.layer)?;
+        let mask = match AnyLayer::open(store, &args.mask)? {
+            AnyLayer::Raster(mask) => mask.select(args.classes.class.unwrap_or_default()),
+            AnyLayer::Polygons(shapes) => {
+                let all = ClassSet::from(i64::MIN..=i64::MAX);
+                shapes.rasterize(layer.grid())?.select(args.classes.class.unwrap_or(all))
+            }
+        };
+        Ok(layer.mask(&mask)?)
     };
     derive(session, &args.at.store, &args.out, masked).map(drop)
 }
@@ -113,7 +116,7 @@ pub fn sieve(session: &mut Session, args: args::Sieve) -> Result {
 fn select(
     store: &Store,
     name: &str,
-    classes: Option<quadrel::ClassSet>,
+    classes: Option<ClassSet>,
     nodata_as_white: bool,
 ) -> Result<Mask> {
     let mask = store.layer(name)?.select(classes.unwrap_or_default());

@@ -13,15 +13,18 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         .breaks(args.breaks.clone())
         .scheme(args.scheme)
         .zoom(args.zoom)
+        .crs(args.crs.clone())
         .extent(args.extent);
     let (name, first) = (&args.at.layer, &args.inputs[0]);
     first.metadata().map_err(|cause| format!("{}: {cause}", first.display()))?;
     if Features::recognizes(first) {
-        if args.update || options != LoadOptions::new() {
-            return Err("polygons take only --replace, --field and --leaf-edges; the other options are for rasters".into());
+        if args.update || options.crs(None) != LoadOptions::new() {
+            return Err("polygons take only --replace, --crs, --field and --leaf-edges; the other options are for rasters".into());
         }
         let features =
             Features::read(&args.inputs, args.field.as_deref())?.leaf_edges(args.leaf_edges);
+        let crs = args.crs.as_ref().or(features.crs()).cloned();
+        let features = features.with_crs(crs);
         let ((), store) = store_with(session, &args, |tx| tx.load_polygons(name, &features))?;
         if features.without_geometry() > 0 {
             session.warn(format_args!(
@@ -31,7 +34,7 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
             ));
         }
         if features.crs().is_none() {
-            session.warn("the polygons have no CRS, as from a .prj file; their coordinates are taken as they are");
+            session.warn("the polygons have no CRS, as from a .prj file, so their units are taken as metres; give it with --crs");
         }
         return info::announce(session, &store, name);
     }
@@ -99,7 +102,15 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
         }
         .to_layer();
     }
+    let ending = args.file.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     if let Some(encoding) = args.format {
+        if ["tif", "tiff", "png", "asc"].contains(&ending.as_str()) {
+            return Err(format!(
+                "{}: {encoding} is text of its own kind; end the name in .txt",
+                args.file.display()
+            )
+            .into());
+        }
         if !encoding.has_many_colors()
             && (layer.has_nodata()
                 || layer.value_range().is_some_and(|(low, high)| low < 0 || high > 1))
@@ -109,16 +120,10 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
         return Ok(layer.export_codes(&args.file, encoding)?);
     }
     layer.export(&args.file)?;
-    let is_tiff = args
-        .file
-        .extension()
-        .is_some_and(|extension| extension.to_string_lossy().to_lowercase().starts_with("tif"));
-    if !layer.palette().is_empty()
-        && args.file.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("asc"))
-    {
+    if !layer.palette().is_empty() && ending == "asc" {
         session.warn("an ASCII grid has no palette, so the layer's was left out");
     }
-    if !is_tiff && layer.grid().crs().is_some_and(|crs| crs.wkt().is_none()) {
+    if !ending.starts_with("tif") && layer.grid().crs().is_some_and(|crs| crs.wkt().is_none()) {
         session.warn("the layer's CRS can be written only to a GeoTIFF, and was left out");
     }
     Ok(())

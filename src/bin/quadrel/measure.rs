@@ -3,7 +3,9 @@
 use std::io;
 use std::ops::ControlFlow;
 
-use quadrel::{ClassSet, Component, ComponentOptions, Grid, Layer, Stats, StatsOptions};
+use quadrel::{
+    ClassSet, Component, ComponentOptions, Connectivity, Grid, Layer, Stats, StatsOptions,
+};
 
 use crate::print::{Field, Rows, table};
 use crate::session::{AnyLayer, Session, commit, make_room};
@@ -16,6 +18,9 @@ pub fn stats(session: &mut Session, args: args::Stats) -> Result {
         AnyLayer::Raster(layer) => args.region.view(layer)?,
         AnyLayer::Polygons(layer) => return polygons::stats(session, &layer, &args),
     };
+    if args.touching.connectivity != Connectivity::Four && !args.topology {
+        session.warn("--connectivity changes nothing without --topology");
+    }
     let options =
         StatsOptions::new().window(window).wrap(args.wrap).moments(args.moments).edges(args.edges);
     let options = options.topology(args.topology.then_some(args.touching.connectivity));
@@ -151,6 +156,7 @@ pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
 pub fn print_overlaps(session: &mut Session, a: &Layer, b: &Layer, names: [&str; 2]) -> Result {
     let overlaps = a.crosstab(b)?;
     warn_of_units(session, a.grid().crs());
+    warn_if_apart(session, overlaps.len());
     let mut rows = Rows::new(session, names.into_iter().chain(["pixels", "area_m2"]));
     for overlap in overlaps {
         rows.push([
@@ -166,5 +172,13 @@ pub fn print_overlaps(session: &mut Session, a: &Layer, b: &Layer, names: [&str;
 pub fn warn_of_units(session: &Session, crs: Option<&quadrel::Crs>) {
     if crs.is_none() {
         session.warn(METRES_ASSUMED);
+    }
+}
+
+pub fn warn_if_apart(session: &Session, rows: usize) {
+    if rows == 0 {
+        session.warn(
+            "no pixel has a value in both layers; `quadrel info` gives the bounds and CRS of each",
+        );
     }
 }

@@ -6,7 +6,7 @@ use quadrel::{Attribute, Crs, PolygonLayer};
 use serde_json::{Value, json};
 
 use crate::args::{self, At, Region};
-use crate::measure::{print_overlaps, warn_of_units};
+use crate::measure::{print_overlaps, warn_if_apart, warn_of_units};
 use crate::print::{Field, Rows, table};
 use crate::query::Locator;
 use crate::session::{AnyLayer, Session};
@@ -167,6 +167,7 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
             .map_err(|error| format!("{:?} on {:?}: {error}", args.zones, args.at.layer))?,
     };
     warn_of_units(session, layer.grid().crs());
+    warn_if_apart(session, found.len());
     let mut rows = Rows::new(session, ["zone", "value", "pixels", "area_m2"]);
     for row in &found {
         rows.push([

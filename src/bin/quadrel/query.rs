@@ -55,6 +55,14 @@ pub fn get(session: &mut Session, args: args::Get) -> Result {
         });
     };
     let value = locator.value(&layer, x, y)?;
+    let may_be_degrees =
+        x.abs() <= 360.0 && y.abs() <= 90.0 && !args.units.pixel && !args.units.lonlat;
+    if value == Value::Outside
+        && may_be_degrees
+        && layer.grid().crs().is_some_and(|crs| !crs.is_geographic())
+    {
+        session.warn("the layer is projected; for longitude and latitude, give --lonlat");
+    }
     let state = if value.class().is_some() { "class".into() } else { value.to_string() };
     session.answer(json!({"value": value.class(), "state": state}), value)
 }

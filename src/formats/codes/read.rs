@@ -78,6 +78,7 @@ fn read(text: impl BufRead) -> Result<Layer> {
     }
     let (recorded, summary) = parser.recorder.finish();
     let sample_type = SampleType::for_summary(summary)?;
+    let origin = (recorded.checksum(), is_turned);
     let source: Arc<dyn Source> = Arc::new(recorded);
     let source =
         if is_turned { Arc::new(Turned { source, levels, is_clockwise: false }) } else { source };
@@ -85,6 +86,7 @@ fn read(text: impl BufRead) -> Result<Layer> {
         RasterInfo { summary, ..RasterInfo::new(parser.grid, sample_type) },
         source,
         &Control::new(),
+        origin,
     ))
 }
 

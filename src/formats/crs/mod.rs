@@ -9,6 +9,7 @@ mod system;
 mod table;
 mod wkt;
 
+use std::str::FromStr;
 use std::sync::Mutex;
 
 pub use projector::Projector;
@@ -16,7 +17,7 @@ pub use projector::Projector;
 use self::system::System;
 use self::table::definition;
 use crate::control::lock;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error};
 use crate::grid::Crs;
 
 const WEB_MERCATOR: u32 = 3857;
@@ -61,5 +62,14 @@ impl Crs {
             .map_or_else(|| system.into_crs(spelled.into()), Ok)?;
         *lock(&LAST) = Some((text.into(), crs.clone()));
         Ok(crs)
+    }
+}
+
+impl FromStr for Crs {
+    type Err = Error;
+
+    /// Takes a bare EPSG code, or what [`Crs::from_wkt`] does.
+    fn from_str(text: &str) -> Result<Self> {
+        text.trim().parse().map_or_else(|_| Self::from_wkt(text), Self::from_epsg)
     }
 }

@@ -142,7 +142,8 @@ pub fn read(path: &Path, target: &mut Target<'_>) -> Result<()> {
 
 pub fn write(layer: &Layer, path: &Path) -> Result<()> {
     let grid = layer.grid();
-    let ([west, south, ..], (dx, dy)) = (grid.bounds(), grid.step());
+    let ([west, south, ..], (dx, dy)) =
+        (grid.transform().map_or([0.0; 4], |_| grid.bounds()), grid.step());
     let shares_prj = sidecar::shares_prj(path, grid.crs())?;
     write_file(path, |out| {
         writeln!(

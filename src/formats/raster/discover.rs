@@ -34,7 +34,7 @@ pub fn discover(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> 
 fn add_file(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<()> {
     ensure!(path.is_file(), BadInput, "it is not a regular file");
     let mut start = Vec::new();
-    File::open(path)?.take(16).read_to_end(&mut start)?;
+    File::open(path)?.take(72).read_to_end(&mut start)?;
     let origin = match start[..] {
         [] => return Err(error!(BadInput, "the file is empty")),
         [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Origin::GeoTiff(path.into()),
@@ -42,12 +42,15 @@ fn add_file(path: &Path, options: &LoadOptions, inputs: &mut Vec<Input>) -> Resu
         [0xff, 0xd8, 0xff, ..] => {
             return Err(error!(BadInput, "it is a JPEG photograph, not a class raster"));
         }
-        _ if start.starts_with(b"SQLite format 3") => return add_mbtiles(path, options, inputs),
+        _ if start.starts_with(b"SQLite format 3") && start.get(68..70) != Some(b"GP") => {
+            return add_mbtiles(path, options, inputs);
+        }
         _ if ascii::is_grid(path) => Origin::Ascii(path.into()),
         _ => {
             return Err(error!(
                 BadInput,
-                "its format is not recognised: it is not a GeoTIFF, PNG, ASCII grid or MBTiles file"
+                "its format is not recognised; convert a raster to GeoTIFF with gdal_translate, or \
+                 polygons to GeoJSON with ogr2ogr"
             ));
         }
     };

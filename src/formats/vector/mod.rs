@@ -37,6 +37,7 @@ impl Features {
     /// assert!(quadrel::Features::recognizes(&file));
     /// let features = quadrel::Features::read([&file], None)?;
     /// assert_eq!((features.len(), features.without_geometry()), (2, 1));
+    /// assert!(features.with_crs(Some("4326".parse()?)).crs().is_some());
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn read(paths: impl IntoIterator<Item: AsRef<Path>>, field: Option<&str>) -> Result<Self> {

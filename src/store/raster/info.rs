@@ -9,6 +9,11 @@ use crate::page::wire::{Fields, Put};
 use crate::store::{INFO_KEY, Sink, put_crs, take_crs};
 use crate::tree::{Code, NODATA, SampleType, Summary};
 
+// The kinds of placement.
+const UNPLACED: u64 = 0;
+const PLACED: u64 = 1;
+const CROPPED: u64 = 2;
+
 /// Red, green, blue and opacity.
 pub type Rgba = [u8; 4];
 
@@ -77,9 +82,17 @@ impl RasterInfo {
         let mut out = Vec::new();
         out.put_varint(self.grid.width().into());
         out.put_varint(self.grid.height().into());
-        out.put_option(self.grid.transform(), |out, [west, width, _, north, _, step]| {
-            [west, north, width, -step].into_iter().for_each(|number| out.put_f64(number));
-        });
+        match (self.grid.transform(), self.grid.to_world(0.0, 0.0)) {
+            (Some([west, width, _, north, _, step]), _) => {
+                out.put_varint(PLACED);
+                [west, north, width, -step].into_iter().for_each(|number| out.put_f64(number));
+            }
+            (None, (0.0, 0.0)) => out.put_varint(UNPLACED),
+            (None, (col, row)) => {
+                out.put_varint(CROPPED);
+                [col, row].into_iter().for_each(|number| out.put_signed(number as i64));
+            }
+        }
         put_crs(&mut out, self.grid.crs());
         out.put_varint(self.sample_type as u64);
         out.put_option(self.nodata, Put::put_signed);
@@ -101,11 +114,15 @@ impl RasterInfo {
     }
 
     fn read(fields: &mut Fields<'_>) -> Option<Self> {
-        let mut grid = Grid::new(fields.number()?, fields.number()?).ok()?;
-        if fields.flag()? {
-            grid = grid.placed(fields.f64()?, fields.f64()?, fields.f64()?, fields.f64()?).ok()?;
-        }
-        let grid = grid.with_crs(take_crs(fields)?);
+        let (width, height) = (fields.number()?, fields.number()?);
+        let grid = Grid::new(width, height).ok()?;
+        let grid = match fields.varint()? {
+            UNPLACED => Ok(grid),
+            PLACED => grid.placed(fields.f64()?, fields.f64()?, fields.f64()?, fields.f64()?),
+            CROPPED => grid.part((fields.signed()?, fields.signed()?), width.into(), height.into()),
+            _ => return None,
+        };
+        let grid = grid.ok()?.with_crs(take_crs(fields)?);
         let sample_type = *SampleType::ALL.get(fields.number::<usize>()?)?;
         let nodata = fields.option(Fields::signed)?;
         let range = fields.option(|fields| Some((fields.signed()?, fields.signed()?)))?;

@@ -25,6 +25,15 @@ pub struct Recorder {
     encoder: Encoder,
 }
 
+impl Recorded {
+    pub fn checksum(&self) -> u32 {
+        let mut hasher = crc32fast::Hasher::new();
+        self.starts.iter().for_each(|(key, _)| hasher.update(&key.to_le_bytes()));
+        hasher.update(&self.bytes);
+        hasher.finalize()
+    }
+}
+
 impl Recorder {
     /// Where the next run starts.
     pub fn key(&self) -> u64 {

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use quadrel::{Breaks, ClassMap, ClassSet, SampleType, TileScheme};
+use quadrel::{Breaks, ClassMap, ClassSet, Crs, SampleType, TileScheme};
 
 use super::{At, Classes, Out, Region, Touching, bbox};
 
@@ -29,6 +29,9 @@ pub struct Load {
     /// Make classes of continuous values: 0 below A, 1 from A, 2 from B and so on
     #[arg(long, value_name = "A,B,...", allow_hyphen_values = true)]
     pub breaks: Option<Breaks>,
+    /// The inputs' CRS, in place of any that they name: an EPSG code or well-known text
+    #[arg(long)]
+    pub crs: Option<Crs>,
     /// Make the layer cover this box too, for tiles that come later with --update
     #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox)]
     pub extent: Option<[f64; 4]>,
@@ -118,7 +121,7 @@ pub struct Overlay {
 pub struct Masking {
     #[command(flatten)]
     pub at: At,
-    /// The layer whose black pixels are kept
+    /// A raster whose black pixels are kept, or polygons whose insides are
     pub mask: String,
     #[command(flatten)]
     pub out: Out,

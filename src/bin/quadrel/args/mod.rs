@@ -49,7 +49,7 @@ pub enum Command {
     Info(Info),
     /// Print the value at a point, or at each point of a CSV file
     Get(Get),
-    /// Print whether a block is black, white or gray
+    /// Print whether a block is black, white, gray or outside
     Color(Color),
     /// List the leaves that touch the leaf at a point
     Neighbors(Neighbors),
@@ -71,7 +71,7 @@ pub enum Command {
     Difference(Overlay),
     /// Store 1 where exactly one layer is black
     Xor(Overlay),
-    /// Store a layer where another is black, and nodata elsewhere
+    /// Store a layer where another is black or has polygons, and nodata elsewhere
     Mask(Masking),
     /// Store a layer with new class values
     Reclass(Reclass),

@@ -37,6 +37,9 @@ pub struct Get {
     /// The table's column of northings or latitudes
     #[arg(long, value_name = "NAME", requires = "points")]
     pub y_column: Option<String>,
+    /// The name of the column that is added [default: value]
+    #[arg(long, value_name = "NAME", requires = "points")]
+    pub value_column: Option<String>,
     #[command(flatten)]
     pub units: Units,
 }

@@ -28,6 +28,7 @@ pub fn annotate(
     value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
 ) -> Result {
     let path = args.points.as_deref().unwrap_or(Path::new("-"));
+    let added = args.value_column.as_deref().unwrap_or("value");
     let is_geographic = crs.map(Crs::is_geographic);
     let wanted = Wanted {
         named: [args.x_column.as_deref(), args.y_column.as_deref()],
@@ -39,7 +40,7 @@ pub fn annotate(
     };
     let outcome = open()
         .map_err(Into::into)
-        .and_then(|input| copy_rows(session, path, input, &wanted, value_at));
+        .and_then(|input| copy_rows(session, path, input, &wanted, added, value_at));
     outcome.map_err(|error| {
         if crate::is_closed_pipe(&*error) {
             error
@@ -54,6 +55,7 @@ fn copy_rows(
     path: &Path,
     input: impl Read,
     wanted: &Wanted<'_>,
+    added: &str,
     mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
 ) -> Result {
     let (mut input, mut sample) = (as_utf8(input)?, Vec::new());
@@ -62,7 +64,12 @@ fn copy_rows(
     let numbers = Numbers::learn(&sample, &layout, wanted.is_degrees())?;
     let mut records =
         layout.body(Records::new(io::BufReader::new(sample.chain(input)), layout.delimiter))?;
-    let mut rows = Rows::new(session, layout.names.iter().map(String::as_str).chain(["value"]));
+    if layout.names.iter().any(|name| name == added) {
+        session.warn(format_args!(
+            "the table has a column {added:?} already; name the new one with --value-column"
+        ));
+    }
+    let mut rows = Rows::new(session, layout.names.iter().map(String::as_str).chain([added]));
     let (mut unreadable, mut text) = (0u64, String::new());
     while let Some((line, fields)) = records.next()? {
         let value =

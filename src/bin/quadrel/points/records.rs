@@ -73,12 +73,11 @@ impl<R: BufRead> Records<R> {
             self.fields.resize(count, String::new());
             let starts = [0].iter().chain(&self.ends);
             for ((field, &start), &end) in self.fields.iter_mut().zip(starts).zip(&self.ends) {
-                let bytes = &self.bytes[start..end];
                 field.clear();
-                field.push_str(&str::from_utf8(bytes).map_or_else(
-                    |_| WINDOWS_1252.decode_without_bom_handling(bytes).0,
-                    Into::into,
-                ));
+                for text in self.bytes[start..end].utf8_chunks() {
+                    field.push_str(text.valid());
+                    field.push_str(&WINDOWS_1252.decode_without_bom_handling(text.invalid()).0);
+                }
             }
             if self.fields.iter().any(|field| {
                 !field

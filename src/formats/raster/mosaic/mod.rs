@@ -72,7 +72,7 @@ impl Mosaic {
         Self::open_with(paths, LoadOptions::new(), &Control::new())
     }
 
-    /// Opens the inputs with a choice of band, nodata value, breaks, zoom and extent.
+    /// Opens the inputs with a choice of band, nodata value, breaks, CRS, zoom and extent.
     pub fn open_with(
         paths: impl IntoIterator<Item: AsRef<Path>>,
         options: LoadOptions,
@@ -99,6 +99,8 @@ impl Mosaic {
             (Vec::<Tile>::with_capacity(inputs.len()), Vec::new(), None);
         control.in_order(inputs.len().div_ceil(HEADERS_A_TASK), headers, |headers| {
             for Header { grid, is_flipped, look, parts, warning } in headers {
+                let crs = options.crs.as_ref().or(grid.crs()).cloned();
+                let grid = grid.with_crs(crs);
                 let (origin, first) = (&inputs[tiles.len()].0, &inputs[0].0);
                 ensure!(
                     grid.transform().is_some() || inputs.len() == 1,

@@ -3,6 +3,7 @@
 use std::str::FromStr;
 
 use crate::error::{Error, Result, error};
+use crate::grid::Crs;
 use crate::ingest::Breaks;
 
 /// Which way the rows of a web tile set count.
@@ -41,6 +42,7 @@ impl FromStr for TileScheme {
 /// assert_eq!(mosaic.grid().width(), 20);
 ///
 /// let for_web_tiles = LoadOptions::new().scheme(TileScheme::Tms).zoom(9);
+/// let for_a_lost_prj = LoadOptions::new().crs("EPSG:5070".parse::<quadrel::Crs>()?);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -48,6 +50,7 @@ pub struct LoadOptions {
     pub(in crate::formats::raster) band: Option<u16>,
     pub(in crate::formats::raster) nodata: Option<f64>,
     pub(in crate::formats::raster) breaks: Option<Breaks>,
+    pub(in crate::formats::raster) crs: Option<Crs>,
     pub(in crate::formats::raster) scheme: Option<TileScheme>,
     pub(in crate::formats::raster) zoom: Option<u32>,
     pub(in crate::formats::raster) extent: Option<[f64; 4]>,
@@ -75,6 +78,12 @@ impl LoadOptions {
     #[must_use]
     pub fn breaks(self, breaks: impl Into<Option<Breaks>>) -> Self {
         Self { breaks: breaks.into(), ..self }
+    }
+
+    /// The CRS of the files' coordinates, in place of any that they name. Nothing is reprojected.
+    #[must_use]
+    pub fn crs(self, crs: impl Into<Option<Crs>>) -> Self {
+        Self { crs: crs.into(), ..self }
     }
 
     /// The default is TMS for MBTiles and beside a `tilemapresource.xml`, and otherwise XYZ.
