@@ -1,11 +1,11 @@
-//! Python's spellings of windows, class sets, grids and results.
+//! Python's spellings of windows, classes, options and coordinate systems.
 
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::{PyRange, PyRangeMethods, PyString};
+use pyo3::types::{PyDict, PyRange, PyRangeMethods, PyString};
 use quadrel::{Attribute, ClassSet, Connectivity, Crs, KeyRange, StatsOptions, Window};
 
-use crate::call::{Recipe, exception, recipe};
+use crate::call::exception;
 
 pub type Object<'py> = Bound<'py, PyAny>;
 
@@ -75,7 +75,7 @@ pub fn connectivity(given: u8) -> PyResult<Connectivity> {
 }
 
 /// The keywords of `Layer.stats`.
-pub fn stats_options(keywords: Option<&Bound<'_, pyo3::types::PyDict>>) -> PyResult<StatsOptions> {
+pub fn stats_options(keywords: Option<&Bound<'_, PyDict>>) -> PyResult<StatsOptions> {
     let (mut options, mut topology, mut touching) =
         (StatsOptions::new(), false, Connectivity::Four);
     for (name, value) in keywords.into_iter().flatten() {
@@ -111,13 +111,6 @@ pub fn key_tuples(ranges: quadrel::Result<Vec<KeyRange>>) -> PyResult<Vec<(u64, 
         .collect())
 }
 
-/// A result as the command line's JSON would be read.
-pub fn plain<'py>(py: Python<'py>, result: impl serde::Serialize) -> PyResult<Object<'py>> {
-    let text =
-        serde_json::to_string(&result).map_err(|cause| PyValueError::new_err(cause.to_string()))?;
-    py.import("json")?.call_method1("loads", (text,))
-}
-
 pub fn attribute(given: &Object<'_>) -> PyResult<Attribute> {
     if given.is_none() {
         return Ok(Attribute::Null);
@@ -146,119 +139,4 @@ pub fn crs_text(crs: Option<&Crs>) -> Option<String> {
             .or(crs.wkt().map(Into::into))
             .unwrap_or(crs.to_string())
     })
-}
-
-/// The size of a raster and its place on the ground.
-///
-/// `transform` is an `Affine` or six numbers in GDAL's order, and must be north-up. `crs` is an
-/// EPSG code, well-known text, or an object with `to_wkt`.
-#[pyclass(frozen, eq, module = "quadrel")]
-#[derive(PartialEq)]
-pub struct Grid(pub quadrel::Grid);
-
-#[pymethods]
-impl Grid {
-    #[new]
-    #[pyo3(signature = (width, height, transform=None, crs=None))]
-    fn new(
-        width: u32,
-        height: u32,
-        transform: Option<Object<'_>>,
-        crs: Option<Object<'_>>,
-    ) -> PyResult<Self> {
-        let grid = quadrel::Grid::new(width, height)
-            .map_err(exception)?
-            .with_crs(crs.as_ref().map(self::crs).transpose()?);
-        let Some(transform) = transform else { return Ok(Self(grid)) };
-        let is_affine = transform.hasattr("to_gdal")?;
-        let numbers = if is_affine { transform.call_method0("to_gdal")? } else { transform };
-        match numbers.extract::<[f64; 6]>()? {
-            [0.0, 1.0, 0.0, 0.0, 0.0, 1.0] => Ok(Self(grid)),
-            [west, dx, 0.0, north, 0.0, dy] => {
-                grid.placed(west, north, dx, -dy).map(Self).map_err(exception)
-            }
-            _ => Err(PyValueError::new_err(
-                "the grid is rotated, which is not supported; six plain numbers are taken in GDAL's \
-                 order, so give an Affine as it is",
-            )),
-        }
-    }
-
-    /// The number of columns.
-    #[getter]
-    fn width(&self) -> u32 {
-        self.0.width()
-    }
-
-    /// The number of rows.
-    #[getter]
-    fn height(&self) -> u32 {
-        self.0.height()
-    }
-
-    /// Six numbers in GDAL's order, as `Affine.from_gdal` takes them, or None without georeferencing.
-    #[getter]
-    fn transform(&self) -> Option<(f64, f64, f64, f64, f64, f64)> {
-        self.0.transform().map(Into::into)
-    }
-
-    /// "EPSG:code" or well-known text, or None.
-    #[getter]
-    fn crs(&self) -> Option<String> {
-        crs_text(self.0.crs())
-    }
-
-    /// West, south, east and north.
-    #[getter]
-    fn bounds(&self) -> (f64, f64, f64, f64) {
-        self.0.bounds().into()
-    }
-
-    /// The column and row of the pixel that holds a point, or None outside the extent.
-    fn pixel_at(&self, x: f64, y: f64) -> PyResult<Option<(u32, u32)>> {
-        self.0.pixel_at(x, y).map_err(exception)
-    }
-
-    /// The world position of a point given in pixels. Pixel centres lie at halves.
-    fn to_world(&self, col: f64, row: f64) -> (f64, f64) {
-        self.0.to_world(col, row)
-    }
-
-    /// The windows that a box overlaps: one, or two if it crosses the grid's seam.
-    fn windows(&self, bbox: [f64; 4]) -> PyResult<Vec<(u32, u32, u32, u32)>> {
-        Ok(self.0.windows(bbox).map_err(exception)?.into_iter().map(window_tuple).collect())
-    }
-
-    /// The grid of a window, in the same place on the ground.
-    fn crop(&self, window: Object<'_>) -> PyResult<Self> {
-        self.0.crop(self::window(&window)?).map(Self).map_err(exception)
-    }
-
-    /// The block of equal size beside (col, row, level), or None beyond the border.
-    fn neighbor(&self, cell: (u32, u32, u8), side: &str) -> PyResult<Option<(u32, u32, u8)>> {
-        let found = quadrel::Cell::new(cell.0, cell.1, cell.2)
-            .and_then(|cell| Ok(self.0.neighbor(cell, side.parse()?)));
-        Ok(found.map_err(exception)?.map(|cell| (cell.col(), cell.row(), cell.level())))
-    }
-
-    fn _split(&self, parts: usize) -> PyResult<Vec<(u64, u64)>> {
-        key_tuples(self.0.split(parts))
-    }
-
-    /// Without georeferencing, a crop has no transform that could tell its place.
-    fn __reduce__(slf: &Bound<'_, Self>) -> PyResult<Recipe> {
-        let (py, grid) = (slf.py(), slf.get());
-        let (col, row) = grid.0.to_world(0.0, 0.0);
-        if grid.transform().is_some() || (col, row) == (0.0, 0.0) {
-            let arguments = (grid.width(), grid.height(), grid.transform(), grid.crs());
-            return Ok((slf.get_type(), arguments).into_pyobject(py)?.unbind());
-        }
-        let (col, row, width, height) = (col as u32, row as u32, grid.width(), grid.height());
-        let whole = slf.get_type().call1((col + width, row + height, py.None(), grid.crs()))?;
-        recipe(&whole, "crop", ((col, row, width, height),))
-    }
-
-    fn __repr__(&self) -> String {
-        format!("<Grid {}>", self.0)
-    }
 }

@@ -13,9 +13,11 @@ use serde_json::json;
 use crate::arrays::{self, Columns, leaf_columns, with_dtype};
 use crate::batches::Batches;
 use crate::call::{Recipe, control, exception, recipe, reduce, run};
-use crate::convert::{self, Grid, Object, plain, some_window};
+use crate::convert::{self, Object, some_window};
+use crate::grid::Grid;
 use crate::mask::Mask;
 use crate::patches::Patches;
+use crate::plain::plain;
 use crate::polygons::PolygonLayer;
 
 /// A class raster: stored, or derived from others and computed as it is read.

@@ -5,10 +5,12 @@ mod arrays;
 mod batches;
 mod call;
 mod convert;
+mod grid;
 mod layer;
 mod mask;
 mod parts;
 mod patches;
+mod plain;
 mod polygons;
 mod store;
 mod writer;
@@ -18,7 +20,7 @@ mod _native {
     #[pymodule_export]
     use super::{
         call::{CorruptError, InUseError, NewerFormatError},
-        convert::Grid,
+        grid::Grid,
         layer::{Layer, read_codes},
         mask::Mask,
         parts::{Import, Mosaic},

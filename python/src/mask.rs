@@ -4,8 +4,9 @@ use pyo3::prelude::*;
 use quadrel::Cell;
 
 use crate::call::{Recipe, exception, recipe, run};
-use crate::convert::{Object, plain};
+use crate::convert::Object;
 use crate::layer::Layer;
+use crate::plain::plain;
 
 /// A layer whose pixels are black if they are in a set of classes.
 ///

@@ -9,7 +9,8 @@ use quadrel::{Breaks, LayerSpec, LoadOptions, TileScheme};
 
 use crate::arrays::{contiguous, with_dtype};
 use crate::call::{control, exception, run};
-use crate::convert::{self, Grid, Object};
+use crate::convert::{self, Object};
+use crate::grid::Grid;
 use crate::layer::Layer;
 
 /// The grid, the name of the sample type, the nodata value and the palette of a new layer.

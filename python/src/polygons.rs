@@ -9,8 +9,10 @@ use serde_json::json;
 
 use crate::arrays;
 use crate::call::{Recipe, exception, recipe, run};
-use crate::convert::{Grid, Object, crs_text, plain};
+use crate::convert::{Object, crs_text};
+use crate::grid::Grid;
 use crate::layer::Layer;
+use crate::plain::plain;
 
 /// Polygons with their exact coordinates. Features are known by their index.
 ///

@@ -8,8 +8,9 @@ use pyo3::types::PyList;
 use quadrel::LayerKind;
 
 use crate::call::{Recipe, control, exception, recipe, reduce, run};
-use crate::convert::{Object, plain};
+use crate::convert::Object;
 use crate::layer::Layer;
+use crate::plain::plain;
 use crate::polygons::PolygonLayer;
 
 /// One commit of a store, which maps names to layers and never changes until it is refreshed.

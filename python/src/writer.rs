@@ -11,10 +11,11 @@ use self_cell::{MutBorrow, self_cell};
 
 use crate::arrays::{contiguous, with_dtype};
 use crate::call::{control, exception, run};
-use crate::convert::{self, Object, plain};
+use crate::convert::{self, Object};
 use crate::layer::Layer;
 use crate::parts::{self, Import, Mosaic, Spec, layer_spec};
 use crate::patches::Patches;
+use crate::plain::plain;
 use crate::store::Store;
 
 type Pending<'w> = Option<Transaction<'w>>;

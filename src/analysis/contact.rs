@@ -4,7 +4,7 @@ use std::hint::select_unpredictable as select;
 use std::ops::Range;
 
 use super::border::{FOREIGN, Run, Tag, VOID};
-use super::visitor::{Mixed, Touch, Visitor};
+use super::visitor::{Mixed, Sides, Touch, Visitor};
 use crate::cell::Window;
 use crate::grid::Metric;
 use crate::tree::bits;
@@ -40,11 +40,9 @@ impl Contact {
             outer_before: last(corner),
             ..Touch::at(self.area.row, true)
         };
-        walk(&self.north, |run| north.get(run), start, |touch| visitor.touch(metric, touch));
+        visitor.touch(metric, walk(&self.north, |run| north.get(run), start));
         let from_top = |run: usize| west.get(west.len().wrapping_sub(run + 1));
-        walk(&self.west, from_top, Touch::at(self.area.row, false), |touch| {
-            visitor.touch(metric, touch)
-        });
+        visitor.touch(metric, walk(&self.west, from_top, Touch::at(self.area.row, false)));
     }
 }
 
@@ -53,37 +51,53 @@ impl Contact {
 pub fn walk<'a>(
     inner: &[Run],
     outer: impl Fn(usize) -> Option<&'a Run>,
-    mut touch: Touch,
-    mut each: impl FnMut(Touch),
-) {
-    // Which list moves on is unpredictable, so that is worked out without a branch.
+    mut next: Touch,
+) -> impl Iterator<Item = Touch> {
     let (mut places, mut used) = ([0, 0], [0, 0]);
-    while let (Some(inner), Some(outer)) = (inner.get(places[0]), outer(places[1])) {
-        let left = [inner.len - used[0], outer.len - used[1]];
-        (touch.inner, touch.outer, touch.len) = (inner.tag, outer.tag, left[0].min(left[1]));
-        each(touch);
-        for list in 0..2 {
-            let has_ended = left[list] == touch.len;
-            places[list] += usize::from(has_ended);
-            used[list] = select(has_ended, 0, used[list] + touch.len);
-        }
-        (touch.inner_before, touch.outer_before) = (touch.inner, touch.outer);
-        touch.row += if touch.is_level { 0 } else { touch.len };
-    }
+    std::iter::from_fn(
+        #[inline(always)]
+        move || {
+            let (inner, outer) = (inner.get(places[0])?, outer(places[1])?);
+            let left = [inner.len - used[0], outer.len - used[1]];
+            let touch =
+                Touch { inner: inner.tag, outer: outer.tag, len: left[0].min(left[1]), ..next };
+            // Which list moves on is unpredictable, so that is worked out without a branch.
+            for list in 0..2 {
+                let has_ended = left[list] == touch.len;
+                places[list] += usize::from(has_ended);
+                used[list] = select(has_ended, 0, used[list] + touch.len);
+            }
+            (next.inner_before, next.outer_before) = (touch.inner, touch.outer);
+            next.row += if touch.is_level { 0 } else { touch.len };
+            Some(touch)
+        },
+    )
 }
 
-/// Lists the runs along a brick's north, south, west and east side.
+/// Lists the runs along a brick's sides. `tag` is given a column and a row.
 #[inline(always)]
-pub fn trace_sides(mixed: &Mixed<'_>, visitor: &mut impl Visitor, sides: [&mut Vec<Run>; 4]) {
+pub fn trace_sides(mixed: &Mixed<'_>, sides: Sides<'_>, mut tag: impl FnMut(usize, usize) -> Tag) {
     let (cols, rows) = (mixed.part.cols(), mixed.part.rows());
     let [north, south, west, east] = sides;
     for (side, row) in [(north, rows.start), (south, rows.end - 1)] {
         let joined = mixed.brick.joins_along(row, true);
-        trace(joined, cols.clone(), side, |col| visitor.tag(mixed, col, row));
+        trace(
+            joined,
+            cols.clone(),
+            side,
+            #[inline(always)]
+            |col| tag(col, row),
+        );
     }
     for (side, col) in [(west, cols.start), (east, cols.end - 1)] {
         let joined = mixed.brick.joins_along(col, false);
-        trace(joined, rows.clone(), side, |row| visitor.tag(mixed, col, row));
+        trace(
+            joined,
+            rows.clone(),
+            side,
+            #[inline(always)]
+            |row| tag(col, row),
+        );
     }
 }
 
@@ -96,12 +110,10 @@ fn trace(
 ) {
     let (mut ends, mut start) =
         (!joined >> 1 & bits(places.clone()) | 1 << (places.end - 1), places.start);
-    side.extend((0..ends.count_ones()).map(
-        #[inline(always)]
-        |_| {
-            let first = std::mem::replace(&mut start, ends.trailing_zeros() as usize + 1);
-            ends &= ends - 1;
-            Run { tag: tag(first), len: (start - first) as u32 }
-        },
-    ));
+    side.resize(ends.count_ones() as usize, Run { tag: VOID, len: 0 });
+    for run in side {
+        let end = ends.trailing_zeros() as usize + 1;
+        *run = Run { tag: tag(start), len: (end - start) as u32 };
+        (start, ends) = (end, ends & ends.wrapping_sub(1));
+    }
 }

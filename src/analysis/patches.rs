@@ -9,15 +9,16 @@ use std::sync::Mutex;
 use super::Connectivity;
 use super::border::{Run, Tag, VOID};
 use super::component::{Component, Detail, Geometry, measure_pieces};
+use super::contact::trace_sides;
 use super::pieces::Pieces;
 use super::shape::Outline;
 use super::sweep::{Field, Sweep};
-use super::visitor::{Mixed, Touch, Visitor};
+use super::visitor::{Mixed, Sides, Touch, Visitor};
 use crate::cell::{Window, key};
 use crate::control::lock;
 use crate::error::Result;
 use crate::grid::Metric;
-use crate::tree::{Code, NODATA, Palette, bits};
+use crate::tree::{Code, NODATA, Palette};
 
 /// Tags are not collected while there are fewer than this.
 const FEW: usize = 1 << 14;
@@ -193,6 +194,31 @@ impl Patches {
         }
     }
 
+    /// The Euler number is pixels, less pairs side by side, plus full 2×2 blocks; with corners
+    /// touching, less the blocks that hold only a diagonal pair too.
+    #[inline]
+    pub fn connect(&mut self, metric: &Metric, touch: Touch) {
+        let [inner, outer, inner_before, outer_before] =
+            [touch.inner, touch.outer, touch.inner_before, touch.outer_before]
+                .map(|tag| self.code(tag));
+        if inner == outer {
+            if inner != NODATA {
+                let continues = inner == inner_before && inner == outer_before;
+                let root = self.join(touch.inner, touch.outer, i64::from(continues) - 1);
+                if let Some(geometry) = self.geometry.get_mut(root) {
+                    geometry.shape.outline.add(Outline::of(metric, touch), -2);
+                }
+            }
+        } else if self.connectivity == Connectivity::Eight {
+            if inner == outer_before && inner != inner_before && inner != NODATA {
+                self.join(touch.inner, touch.outer_before, -1);
+            }
+            if outer == inner_before && outer != outer_before && outer != NODATA {
+                self.join(touch.outer, touch.inner_before, -1);
+            }
+        }
+    }
+
     /// Joins two patches, changes their Euler number, and returns the root.
     #[inline]
     fn join(&mut self, a: Tag, b: Tag, euler: i64) -> usize {
@@ -224,27 +250,6 @@ fn root(open: &mut [Open], tag: Tag) -> usize {
     at
 }
 
-impl Scratch {
-    /// Gives a tag other than [`VOID`] to the pieces on the brick's sides.
-    #[inline(always)]
-    fn mark_sides(&mut self, mixed: &Mixed<'_>) {
-        self.tags.clear();
-        self.tags.resize(self.pieces.count(), VOID);
-        let mut mark =
-            |col: usize, row: usize| self.pieces.at(col, row).map(|piece| self.tags[piece] = 1);
-        let (cols, rows) = (mixed.part.cols(), mixed.part.rows());
-        for row in [rows.start, rows.end - 1] {
-            for col in crate::tree::ones(!mixed.joins().west[row] & bits(cols.clone())) {
-                mark(col, row);
-            }
-        }
-        for row in rows {
-            mark(cols.start, row);
-            mark(cols.end - 1, row);
-        }
-    }
-}
-
 impl Visitor for Patches {
     fn uniform(&mut self, metric: &Metric, area: Window, code: Code) -> Tag {
         let serial = self.enter(area, 1, true);
@@ -254,7 +259,7 @@ impl Visitor for Patches {
     }
 
     #[inline(always)]
-    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
+    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>, mut sides: Sides<'_>) {
         let new = || Scratch {
             pieces: Pieces::new(),
             tags: Vec::new(),
@@ -270,13 +275,25 @@ impl Visitor for Patches {
         } else {
             scratch.pieces.label(drop);
         }
-        scratch.mark_sides(mixed);
         let Scratch { pieces, tags, holes, details } = &mut scratch;
+        // The sides first get each piece's number, counted from 1, which marks it as open.
+        tags.clear();
+        tags.resize(1 + pieces.count(), VOID);
+        trace_sides(
+            mixed,
+            sides.each_mut().map(|side| &mut **side),
+            #[inline(always)]
+            |col, row| {
+                let number = pieces.at(col, row).map_or(0, |piece| piece + 1);
+                tags[number] = number as Tag;
+                number as Tag
+            },
+        );
         holes.clear();
         holes.resize(pieces.count(), 0);
         pieces.holes().for_each(|piece| holes[piece] += 1);
         let first = self.enter(mixed.area, pieces.count(), false);
-        for (piece, tag) in tags.iter_mut().enumerate() {
+        for (piece, tag) in tags[1..].iter_mut().enumerate() {
             let place = pieces.top_pixel(piece);
             let (code, euler) = (mixed.brick.code(place), 1 - i64::from(holes[piece]));
             let patch = Open { parent: VOID, code, euler, serial: first + piece as u64 };
@@ -288,40 +305,13 @@ impl Visitor for Patches {
                 *tag = self.keep_open(patch, geometry);
             }
         }
+        sides.into_iter().flatten().for_each(|run| run.tag = tags[run.tag as usize]);
         self.scratch = Some(scratch);
     }
 
-    #[inline(always)]
-    fn tag(&mut self, _: &Mixed<'_>, col: usize, row: usize) -> Tag {
-        self.scratch
-            .as_ref()
-            .and_then(|scratch| Some(scratch.tags[scratch.pieces.at(col, row)?]))
-            .unwrap_or(VOID)
-    }
-
-    /// The Euler number is pixels, less pairs side by side, plus full 2×2 blocks; with corners
-    /// touching, less the blocks that hold only a diagonal pair too.
     #[inline]
-    fn touch(&mut self, metric: &Metric, touch: Touch) {
-        let [inner, outer, inner_before, outer_before] =
-            [touch.inner, touch.outer, touch.inner_before, touch.outer_before]
-                .map(|tag| self.code(tag));
-        if inner == outer {
-            if inner != NODATA {
-                let continues = inner == inner_before && inner == outer_before;
-                let root = self.join(touch.inner, touch.outer, i64::from(continues) - 1);
-                if let Some(geometry) = self.geometry.get_mut(root) {
-                    geometry.shape.outline.add(Outline::of(metric, touch), -2);
-                }
-            }
-        } else if self.connectivity == Connectivity::Eight {
-            if inner == outer_before && inner != inner_before && inner != NODATA {
-                self.join(touch.inner, touch.outer_before, -1);
-            }
-            if outer == inner_before && outer != outer_before && outer != NODATA {
-                self.join(touch.outer, touch.inner_before, -1);
-            }
-        }
+    fn touch(&mut self, metric: &Metric, touches: impl Iterator<Item = Touch>) {
+        touches.for_each(|touch| self.connect(metric, touch));
     }
 
     fn is_crowded(&self) -> bool {

@@ -62,13 +62,10 @@ impl Outline {
         self.length += other.length * i128::from(times);
     }
 
-    /// Without a branch.
+    /// The count of the level sides, or of the upright ones.
     #[inline(always)]
-    pub fn add_if(&mut self, wanted: bool, other: Self, times: i64) {
-        let keep = std::hint::select_unpredictable(wanted, -1, 0);
-        let Self { level, upright, length } = other;
-        let length = length & i128::from(keep);
-        self.add(Self { level: level & keep, upright: upright & keep, length }, times);
+    pub fn sides(&mut self, is_level: bool) -> &mut i64 {
+        if is_level { &mut self.level } else { &mut self.upright }
     }
 
     pub fn pixels(self) -> u64 {

@@ -8,9 +8,10 @@ use std::path::Path;
 use std::sync::Mutex;
 
 use super::border::{Run, Tag, VOID};
+use super::contact::trace_sides;
 use super::spill::Spill;
 use super::sweep::{Field, Sweep};
-use super::visitor::{Mixed, Touch, Visitor};
+use super::visitor::{Mixed, Sides, Touch, Visitor};
 use super::{Connectivity, Labels};
 use crate::cell::{Window, key};
 use crate::control::lock;
@@ -129,7 +130,7 @@ impl Visitor for Neighbors {
         self.codes.intern(code) as Tag
     }
 
-    fn mixed(&mut self, _: &Metric, mixed: &Mixed<'_>) {
+    fn mixed(&mut self, _: &Metric, mixed: &Mixed<'_>, sides: Sides<'_>) {
         let (brick, cols, rows) = (mixed.brick, mixed.part.cols(), mixed.part.rows());
         let (left, right) = (cols.start, cols.end);
         let ways = [
@@ -153,22 +154,18 @@ impl Visitor for Neighbors {
         for &pair in pairs.iter() {
             self.add(brick.palette()[pair as usize >> 16], brick.palette()[pair as usize & 0xffff]);
         }
+        trace_sides(mixed, sides, |col, row| self.codes.intern(brick.code(64 * row + col)) as Tag);
     }
 
-    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag {
-        self.codes.intern(mixed.brick.code(64 * row + col)) as Tag
-    }
-
-    fn touch(&mut self, _: &Metric, touch: Touch) {
-        let ways = [
-            (touch.inner, touch.outer),
-            (touch.inner, touch.outer_before),
-            (touch.outer, touch.inner_before),
-        ];
-        for (a, b) in
-            ways.into_iter().take(if self.connectivity == Connectivity::Eight { 3 } else { 1 })
-        {
-            self.add(self.codes[a as usize], self.codes[b as usize]);
+    fn touch(&mut self, _: &Metric, touches: impl Iterator<Item = Touch>) {
+        let count = if self.connectivity == Connectivity::Eight { 3 } else { 1 };
+        for Touch { inner, outer, inner_before, outer_before, .. } in touches {
+            for (a, b) in [(inner, outer), (inner, outer_before), (outer, inner_before)]
+                .into_iter()
+                .take(count)
+            {
+                self.add(self.codes[a as usize], self.codes[b as usize]);
+            }
         }
     }
 

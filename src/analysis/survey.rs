@@ -1,13 +1,15 @@
 //! The visitor behind the statistics of each class.
 
 use std::collections::BTreeMap;
+use std::hint::select_unpredictable as select;
 
 use super::border::{Run, Tag, VOID};
+use super::contact::trace_sides;
 use super::moments::Moments;
 use super::patches::Patches;
 use super::shape::{Outline, Shape, Tally};
 use super::stats::Measures;
-use super::visitor::{Mixed, Touch, Visitor};
+use super::visitor::{Mixed, Sides, Touch, Visitor};
 use crate::cell::Window;
 use crate::grid::{Band, Metric};
 use crate::tree::kernel::{Census, Rows, census};
@@ -62,6 +64,18 @@ impl Survey {
         self.patches.as_ref().map_or(tag as usize, |patches| self.classes.intern(patches.code(tag)))
     }
 
+    /// On a plane, with tags that are class numbers, a side takes no branch that is hard to predict.
+    #[inline(always)]
+    fn touch_plainly(&mut self, touches: impl Iterator<Item = Touch>) {
+        let (shapes, mut between_valid) = (&mut self.shapes[..], Outline::default());
+        for Touch { inner, outer, len, is_level, .. } in touches {
+            let twice = select((inner != VOID) & (outer != VOID), 2 * i64::from(len), 0);
+            *between_valid.sides(is_level) += twice;
+            *shapes[inner as usize].outline.sides(is_level) -= select(inner == outer, twice, 0);
+        }
+        shapes[0].outline.add(between_valid, -1);
+    }
+
     fn add_edge(&mut self, a: Code, b: Code, edge: Outline) {
         if a != NODATA && b != NODATA {
             self.edges.entry((a.min(b), a.max(b))).or_default().add(edge, 1);
@@ -86,8 +100,9 @@ impl Survey {
         }
         let classes = self.numbers.iter().enumerate().filter(|&(_, &number)| number != 0);
         if self.numbers.len() <= FEW_CLASSES {
-            let is_plain = band.is_none() && mixed.part == WHOLE && !is_lone;
-            let counts = is_plain.then(|| census(brick.bytes(), self.numbers.len())).flatten();
+            let is_plain = band.is_none() && !is_lone;
+            let counts =
+                is_plain.then(|| census(brick.bytes(), self.numbers.len(), mixed.part)).flatten();
             for (index, &number) in classes {
                 let shape = if let Some(counts) = &counts {
                     let Census { pixels, runs, covered } = counts[index];
@@ -210,7 +225,7 @@ impl Visitor for Survey {
     }
 
     #[inline(always)]
-    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>) {
+    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>, sides: Sides<'_>) {
         self.numbers.clear();
         for &code in mixed.brick.palette() {
             let number = self.number(code);
@@ -223,35 +238,38 @@ impl Visitor for Survey {
         if self.measures.edges {
             self.add_edges(metric, mixed);
         }
+        let (brick, numbers) = (mixed.brick, &self.numbers[..]);
         if let Some(patches) = &mut self.patches {
-            patches.mixed(metric, mixed);
+            patches.mixed(metric, mixed, sides);
+        } else if brick.is_narrow() {
+            let rows = brick.bytes().as_chunks::<64>().0;
+            trace_sides(mixed, sides, |col, row| {
+                numbers[usize::from(rows[row % 64][col % 64])] as Tag
+            });
+        } else {
+            trace_sides(mixed, sides, |col, row| numbers[brick.index(64 * row + col)] as Tag);
         }
     }
 
     #[inline(always)]
-    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag {
-        match &mut self.patches {
-            Some(patches) => patches.tag(mixed, col, row),
-            None => self.numbers[mixed.brick.index(64 * row + col)] as Tag,
+    fn touch(&mut self, metric: &Metric, touches: impl Iterator<Item = Touch>) {
+        if metric.is_flat() && self.patches.is_none() && !self.measures.edges {
+            return self.touch_plainly(touches);
         }
-    }
-
-    #[inline(always)]
-    fn touch(&mut self, metric: &Metric, touch: Touch) {
-        if touch.inner != VOID && touch.outer != VOID {
-            let (inner, outer, edge) = (
-                self.number_of(touch.inner),
-                self.number_of(touch.outer),
-                Outline::of(metric, touch),
-            );
-            self.shapes[0].outline.add(edge, -2);
-            self.shapes[inner].outline.add_if(inner == outer, edge, -2);
-            if self.measures.edges && inner != outer {
-                self.add_edge(self.classes[inner], self.classes[outer], edge);
+        for touch in touches {
+            if touch.inner != VOID && touch.outer != VOID {
+                let (inner, outer) = (self.number_of(touch.inner), self.number_of(touch.outer));
+                let edge = Outline::of(metric, touch);
+                self.shapes[0].outline.add(edge, -2);
+                if inner == outer {
+                    self.shapes[inner].outline.add(edge, -2);
+                } else if self.measures.edges {
+                    self.add_edge(self.classes[inner], self.classes[outer], edge);
+                }
             }
-        }
-        if let Some(patches) = &mut self.patches {
-            patches.touch(metric, touch);
+            if let Some(patches) = &mut self.patches {
+                patches.connect(metric, touch);
+            }
         }
     }
 

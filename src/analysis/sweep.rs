@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use super::border::{Border, FOREIGN, Run, Tag, VOID, append, diagonal};
-use super::contact::{Contact, trace_sides, walk};
+use super::contact::{Contact, walk};
 use super::visitor::{Mixed, Touch, Visitor};
 use crate::cell::Window;
 use crate::control::Control;
@@ -110,11 +110,7 @@ impl<V: Visitor> Sweep<V> {
                     }
                     Block::Mixed(brick, part) => accelerated(
                         #[inline(always)]
-                        || {
-                            let mixed = Mixed::new(brick, area, part);
-                            sweep.visitor.mixed(field.metric, &mixed);
-                            trace_sides(&mixed, &mut sweep.visitor, sides);
-                        },
+                        || sweep.visitor.mixed(field.metric, &Mixed::new(brick, area, part), sides),
                     ),
                 }
                 contact.area = area;
@@ -138,6 +134,11 @@ impl<V: Visitor> Sweep<V> {
         border.take(1u32, corner);
         border.take(area.width - 1, north);
         append(north, Run { tag: border.peek().1, len: 1 });
+        // Nothing lies beyond the window, so those contacts need not wait for a merge.
+        let (is_left, is_top) = (area.col == field.window.col, area.row == field.window.row);
+        for (runs, is_outside) in [(west, is_left), (corner, is_left || is_top), (north, is_top)] {
+            runs.iter_mut().take_while(|_| is_outside).for_each(|run| run.tag = VOID);
+        }
         // The south-east pixel ends both sides.
         border.put(south.iter().copied());
         if let Some((last, upper)) = east.split_last() {
@@ -206,12 +207,7 @@ impl<V: Visitor> Sweep<V> {
     pub fn finish(mut self, metric: &Metric, window: Window) -> V {
         let [first, last] = &self.rims;
         self.visitor.unroll(first, window.width);
-        walk(
-            first,
-            |run| last.get(run),
-            Touch::at(window.row, false),
-            |touch| self.visitor.touch(metric, touch),
-        );
+        self.visitor.touch(metric, walk(first, |run| last.get(run), Touch::at(window.row, false)));
         self.visitor.collect(metric, &mut std::iter::empty());
         self.visitor
     }

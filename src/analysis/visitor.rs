@@ -66,13 +66,16 @@ impl Touch {
     }
 }
 
+/// The runs along a block's north, south, west and east side.
+pub type Sides<'a> = [&'a mut Vec<Run>; 4];
+
 pub trait Visitor: Send {
     /// Takes in a block of one class.
     fn uniform(&mut self, metric: &Metric, area: Window, code: Code) -> Tag;
-    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>);
-    /// The tag of a pixel on a side of the last brick.
-    fn tag(&mut self, mixed: &Mixed<'_>, col: usize, row: usize) -> Tag;
-    fn touch(&mut self, metric: &Metric, touch: Touch);
+    /// Takes in a brick, and lists its sides with [`trace_sides`](super::contact::trace_sides).
+    fn mixed(&mut self, metric: &Metric, mixed: &Mixed<'_>, sides: Sides<'_>);
+    /// Takes in the stretches along one side of a block.
+    fn touch(&mut self, metric: &Metric, touches: impl Iterator<Item = Touch>);
     /// Whether it is time to give up the tags that have left the border.
     fn is_crowded(&self) -> bool;
     /// Gives up all tags but these, which it may renumber.

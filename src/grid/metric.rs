@@ -83,6 +83,11 @@ impl Metric {
         &self.grid
     }
 
+    #[inline]
+    pub fn is_flat(&self) -> bool {
+        self.curved.is_none()
+    }
+
     /// The 64 rows from `row`, a multiple of 64. `None` on a plane.
     pub fn band(&self, row: u32) -> Option<Cow<'_, Band>> {
         let curved = self.curved.as_ref()?;

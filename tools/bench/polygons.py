@@ -52,11 +52,13 @@ def check_against_shapely(layer: quadrel.PolygonLayer, shapes: Any) -> None:
     on_border = np.zeros(len(xs), bool)
     parts, features = shapely.get_parts(shapes, return_index=True)
     shapely.prepare(parts)
-    points, candidates = shapely.STRtree(parts).query(shapely.points(xs, ys))
-    inside = shapely.contains_xy(parts[candidates], xs[points], ys[points])
-    touching = shapely.intersects_xy(parts[candidates], xs[points], ys[points]) & ~inside
-    np.maximum.at(expected, points[inside], features[candidates[inside]])
-    on_border[points[touching]] = True
+    # A part may reach a hair past 180°, where it holds longitudes from -180° too.
+    for turned in [xs, xs + 360]:
+        points, candidates = shapely.STRtree(parts).query(shapely.points(turned, ys))
+        places = parts[candidates], turned[points], ys[points]
+        inside = shapely.contains_xy(*places)
+        np.maximum.at(expected, points[inside], features[candidates[inside]])
+        on_border[points[shapely.intersects_xy(*places) & ~inside]] = True
     check("points against Shapely", found[~on_border], expected[~on_border])
     print(f"{(~on_border).sum()} points agree with Shapely; {on_border.sum()} lie on a border")
 

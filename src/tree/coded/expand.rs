@@ -128,28 +128,32 @@ impl Shuffling for Expansion<'_, '_> {
         let mut fours = split_off(vectors, &mut pairs, tree.mixed.count, &tree.rich);
         let fulls = split_off(vectors, &mut fours, tree.rich.count, &tree.full);
         let spread = |flags: u8| SPREAD[usize::from(flags)];
-        let pairs = pairs.iter().zip(pair_planes.as_chunks().0);
-        if tree.colors > 2 {
-            for ((&quad, &[upper, lower]), colors) in
-                pairs.zip(list[groups.pairs..].windows(16).step_by(2))
-            {
-                let colors = colors.first_chunk().copied().unwrap_or_default();
-                put(pixels, quad, vectors.shuffle(colors, halves(spread(upper), spread(lower))));
-            }
-        } else {
-            for (&quad, &[upper, lower]) in pairs {
-                put(pixels, quad, halves(spread(upper), spread(lower)));
-            }
+        // Where a quad lists no colours, its numbers are the indices themselves.
+        let (planes, listed) =
+            (pair_planes.as_chunks::<2>().0, &list[groups.pairs.min(256)..][..512 + 16]);
+        for at in 0..planes.len().min(256) {
+            let numbers = halves(spread(planes[at][0]), spread(planes[at][1]));
+            let colors = listed[2 * at..].first_chunk().copied().unwrap_or_default();
+            put(
+                pixels,
+                pairs[at],
+                if tree.colors > 2 { vectors.shuffle(colors, numbers) } else { numbers },
+            );
         }
-        let (fours, mut fourth) = (fours.iter().zip(four_planes.as_chunks::<4>().0), 0);
-        for ((&quad, &planes), listed) in fours.zip(list[groups.fours..].as_chunks::<4>().0) {
-            let colors = u32::from_le_bytes(if tree.colors > 4 { *listed } else { [0, 1, 2, 3] });
-            let half = |at: usize| spread(planes[at]) + 2 * spread(planes[at + 2]);
-            put(pixels, quad, vectors.shuffle(halves(colors.into(), 0), halves(half(0), half(1))));
-            let planes = u32::from_le_bytes(planes);
-            fourth |= planes & planes >> 16;
+        let (planes, listed) =
+            (four_planes.as_chunks::<4>().0, &list[groups.fours.min(512)..][..1024 + 16]);
+        for at in 0..planes.len().min(256) {
+            let half = |half: usize| spread(planes[at][half]) + 2 * spread(planes[at][half + 2]);
+            let numbers = halves(half(0), half(1));
+            let colors = listed[4 * at..].first_chunk().copied().unwrap_or_default();
+            put(
+                pixels,
+                fours[at],
+                if tree.colors > 4 { vectors.shuffle(colors, numbers) } else { numbers },
+            );
         }
-        is_sound &= tree.colors != 3 || fourth == 0;
+        let has_fourth = |&[a, b, c, d]: &[u8; 4]| a & c | b & d != 0;
+        is_sound &= tree.colors != 3 || !planes.iter().any(has_fourth);
         for (&quad, &indices) in fulls.iter().zip(list[groups.fulls..groups.end].as_chunks().0) {
             put(pixels, quad, indices);
         }

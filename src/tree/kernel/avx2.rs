@@ -11,6 +11,7 @@ use std::sync::LazyLock;
 use bytemuck::cast;
 
 use super::{Bytes, Census, Rows};
+use crate::cell::Window;
 
 #[inline(always)]
 pub fn available() -> bool {
@@ -96,15 +97,21 @@ pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
 
 /// Each pixel's index becomes one bit of a byte, so that eight indices are counted at once.
 #[target_feature(enable = "avx2,popcnt")]
-pub fn census(bytes: &Bytes, first: u8, counts: &mut [Census]) {
+pub fn census(bytes: &Bytes, part: Window, first: u8, counts: &mut [Census]) {
     let table: [u8; 16] = std::array::from_fn(|index| {
         1u8.checked_shl((index as u8).wrapping_sub(first).into()).unwrap_or(0)
     });
     let (table, zero) = (_mm256_broadcastsi128_si256(cast(table)), _mm256_setzero_si256());
     // A row of zeros lies before the first.
     let mut bits = [zero; 2 + 128];
-    for (bits, &chunk) in bits[2..].iter_mut().zip(bytes.as_chunks::<32>().0) {
-        *bits = _mm256_shuffle_epi8(table, cast(chunk));
+    let mut inside = [0u8; 64];
+    inside[part.cols()].fill(!0);
+    let inside: [__m256i; 2] = cast(inside);
+    let rows = bits[2..].as_chunks_mut::<2>().0[part.rows()].iter_mut();
+    for (bits, &row) in rows.zip(&bytes.as_chunks::<64>().0[part.rows()]) {
+        let row: [__m256i; 2] = cast(row);
+        let half = |at: usize| _mm256_and_si256(_mm256_shuffle_epi8(table, row[at]), inside[at]);
+        *bits = [half(0), half(1)];
     }
     let behind = |distance: usize| -> &[[u8; 32]] {
         bytemuck::cast_slice::<_, u8>(&bits)[64 - distance..][..4096].as_chunks().0

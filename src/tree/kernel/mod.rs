@@ -5,6 +5,8 @@
 mod avx2;
 mod portable;
 
+use crate::cell::Window;
+
 /// One byte a pixel, row by row.
 pub type Bytes = [u8; 4096];
 /// One bit a pixel: bit `x` of word `y`.
@@ -95,30 +97,30 @@ pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
     dispatch!(translate(bytes, table, used))
 }
 
-/// The pixels of one index in a brick.
+/// The pixels of one index in part of a brick.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Census {
     pub pixels: u32,
-    /// Those with another index, or the brick's side, just west.
+    /// Those with another index, or the part's side, just west.
     pub runs: u32,
     /// Those with the same index just north.
     pub covered: u32,
 }
 
-/// Counts the pixels of each index, all below `used`. It gives `None` past sixteen indices or
-/// without vector instructions, where going index by index is quicker.
+/// Counts the pixels in `part` by their indices, which are below `used`. It gives `None` past
+/// sixteen indices or without vector instructions, where going index by index is quicker.
 #[inline]
-pub fn census(bytes: &Bytes, used: usize) -> Option<[Census; 16]> {
+pub fn census(bytes: &Bytes, used: usize, part: Window) -> Option<[Census; 16]> {
     #[cfg(target_arch = "x86_64")]
     if used <= 16 && avx2::available() {
         let mut counts = [Census::default(); 16];
         for (first, counts) in [0, 8].into_iter().zip(counts[..used].chunks_mut(8)) {
             // SAFETY: the processor has every feature that the kernel is compiled for.
-            unsafe { avx2::census(bytes, first, counts) };
+            unsafe { avx2::census(bytes, part, first, counts) };
         }
         return Some(counts);
     }
-    let _ = (bytes, used);
+    let _ = (bytes, used, part);
     None
 }
 
@@ -176,13 +178,14 @@ mod tests {
             portable::equal_to(&a, b[0], &mut fallback);
             assert_eq!([chosen, fallback], [rows(&|at| a[at] == b[0]); 2]);
 
-            if let Some(counts) = census(&a, used) {
+            for part in [Window::new(0, 0, 64, 64), Window::new(5, 9, 40, 2)] {
+                let Some(counts) = census(&a, used, part) else { continue };
                 let mut expected = [Census::default(); 16];
-                for at in 0..4096 {
+                for at in part.rows().flat_map(|row| part.cols().map(move |col| 64 * row + col)) {
                     let Census { pixels, runs, covered } = &mut expected[usize::from(a[at])];
                     *pixels += 1;
-                    *runs += u32::from(at % 64 == 0 || a[at] != a[at - 1]);
-                    *covered += u32::from(at >= 64 && a[at] == a[at - 64]);
+                    *runs += u32::from(at % 64 == part.cols().start || a[at] != a[at - 1]);
+                    *covered += u32::from(at / 64 > part.rows().start && a[at] == a[at - 64]);
                 }
                 assert_eq!(counts, expected);
             }
