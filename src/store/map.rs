@@ -43,7 +43,12 @@ impl Mapped {
         let map = || unsafe { Mmap::map(&file) }.at(&path);
         let (map, scattered) = (map()?, (len > SMALL_BYTES).then(map).transpose()?);
         // Failure only leaves the usual read-ahead.
-        let _ = scattered.as_ref().map(|map| map.advise(Advice::Random));
+        if let Some(scattered) = &scattered {
+            let _ = scattered.advise(Advice::Random);
+            // Passes then read ahead in the background, and in pieces that cost the kernel less.
+            #[cfg(target_os = "linux")]
+            let _ = map.advise(Advice::HugePage);
+        }
         Ok(Self { path, map, scattered })
     }
 
