@@ -57,7 +57,8 @@ def best(work: Callable[[], T], budget: float = 2.0, most: int = 1000) -> tuple[
 def race(ours: Callable[[], T], peer: Callable[[], U]) -> tuple[float, T, float, U]:
     """Like `best` for both sides. Short work takes turns, so that both meet the same noise."""
     (our_time, found), (peer_time, expected) = best(ours, 0.4), best(peer, 0.4)
-    for _ in range(4):
+    # Work of milliseconds is over before a shared machine has a quiet moment, so it gets more.
+    for _ in range(24 if max(our_time, peer_time) < 0.02 else 4):
         our_time = min(our_time, best(ours, 0.4)[0] if our_time < 0.4 else our_time)
         peer_time = min(peer_time, best(peer, 0.4)[0] if peer_time < 0.4 else peer_time)
     return our_time, found, peer_time, expected

@@ -171,16 +171,12 @@ def large_store(work: Path, gib: float) -> Iterator[Row]:
                 1 / 12,
             )
     yield Row("One get, whole process", name, large["get"], small["get"], "a tenth", None)
-    yield Row("256×256 edit", name, large["edit"]["alone"], small["edit"]["alone"], "a tenth", None)
-    yield Row(
-        "256×256 edit, with opening",
-        name,
-        large["edit"]["with_opening"],
-        small["edit"]["with_opening"],
-        "a tenth",
-        None,
-    )
-    yield Row("256×256 edit, mean written", name, large["edit"]["bytes"], 1 << 20, "1 MiB", 1, "B")
+    # The second round of edits comes after a layer of labels has made the store far larger.
+    for ours, tenth, target in zip(large["edits"], small["edits"], [1, None], strict=True):
+        name = f"{ours['store'] / 2**30:.1f} GiB"
+        for step, key in [("edit", "alone"), ("edit, with opening", "with_opening")]:
+            yield Row(f"256×256 {step}", name, ours[key], tenth[key], "a tenth", None)
+        yield Row("256×256 edit, mean written", name, ours["bytes"], 1 << 20, "1 MiB", target, "B")
 
 
 def unsuited(work: Path) -> Iterator[Row]:

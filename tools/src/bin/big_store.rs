@@ -184,7 +184,8 @@ impl Trial {
             costs.sort_by(|a, b| a[measure].total_cmp(&b[measure]));
             costs[costs.len() / 2][measure]
         });
-        Ok(json!({"with_opening": with_opening, "alone": alone, "bytes": bytes}))
+        let store = Store::open(path)?.bytes_on_disk();
+        Ok(json!({"store": store, "with_opening": with_opening, "alone": alone, "bytes": bytes}))
     }
 }
 
@@ -252,6 +253,8 @@ fn main() -> Result {
             6..9,
         )
     })?;
+    // `layer` is a snapshot, so the passes below do not see the edits.
+    let mut edits = vec![trial.edit(path)?];
     if has("--patches") {
         trial.time("count", |_| {
             let classes =
@@ -284,12 +287,12 @@ fn main() -> Result {
             Store::open(path)?.layer("ids")?.value_range(),
             Some((1, total(2, 0..12) as i64)),
         )?;
+        edits.push(trial.edit(path)?);
     }
-    let (bytes, pixels, edit) =
-        (layer.bytes_on_disk(), layer.grid().extent().pixels(), trial.edit(path)?);
+    let (bytes, pixels) = (layer.bytes_on_disk(), layer.grid().extent().pixels());
     println!(
         "{}",
-        json!({"bytes": bytes, "pixels": pixels, "patches": total(2, 0..12), "times": trial.times, "edit": edit})
+        json!({"bytes": bytes, "pixels": pixels, "patches": total(2, 0..12), "times": trial.times, "edits": edits})
     );
     if !has("--keep") {
         std::fs::remove_dir_all(path)?;
