@@ -183,12 +183,21 @@ impl Cursor for LabelCursor<'_> {
                 });
             },
         );
-        // Many labels of a brick may be one patch, so go through their numbers.
-        let (pieces, ids) = (self.pieces.by_label(), &self.loaded.ids[first..]);
-        brick.set_indexed(0..=pieces.len() as Code, &indices);
-        brick.remap(|number| {
-            let label = (number as usize).checked_sub(1);
-            Ok(label.map_or(NODATA, |label| ids[usize::from(pieces[label])] as Code))
-        })
+        // Several pieces of a brick may be one patch. Their ids are nearly in order already.
+        let ids = &self.loaded.ids[first..][..self.pieces.count()];
+        let mut sorted: Vec<_> = ids.iter().map(|&id| id as Code).zip(0..).collect();
+        sorted.sort();
+        let (mut codes, mut by_piece) = (Vec::with_capacity(ids.len() + 1), vec![0; ids.len()]);
+        for (id, piece) in sorted {
+            if codes.last() != Some(&id) {
+                codes.push(id);
+            }
+            by_piece[piece] = codes.len() as u16 - 1;
+        }
+        let pieces = self.pieces.by_label().iter().map(|&piece| by_piece[usize::from(piece)]);
+        let by_label: Vec<_> = [codes.len() as u16].into_iter().chain(pieces).collect();
+        indices.iter_mut().for_each(|index| *index = by_label[usize::from(*index)]);
+        brick.set_indexed(codes.into_iter().chain([NODATA]), &indices);
+        Ok(())
     }
 }

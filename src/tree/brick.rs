@@ -162,7 +162,8 @@ impl Brick {
     }
 
     pub fn indices(&self) -> [u16; PIXELS] {
-        let mut indices = self.bytes().map(u16::from);
+        let mut indices = [0; PIXELS];
+        indices.iter_mut().zip(self.bytes()).for_each(|(index, &low)| *index = low.into());
         if let Some(high) = self.upper() {
             for (index, &high) in indices.iter_mut().zip(high.behind(0)) {
                 *index |= u16::from(high) << 8;
@@ -188,7 +189,8 @@ impl Brick {
         let table =
             self.palette.iter().map(|&code| Ok(self.spare_palette.intern(image(code)?) as u16));
         let table: Vec<u16> = table.collect::<Result<_>>()?;
-        let indices = self.indices().map(|index| table[usize::from(index)]);
+        let mut indices = self.indices();
+        indices.iter_mut().for_each(|index| *index = table[usize::from(*index)]);
         std::mem::swap(&mut self.palette, &mut self.spare_palette);
         self.store(&indices);
         Ok(())
@@ -340,10 +342,13 @@ impl Brick {
     }
 
     fn store(&mut self, indices: &[u16; PIXELS]) {
-        *self.low.bytes_mut() = indices.map(|index| index as u8);
+        let fill = |plane: &mut Plane, shift: u32| {
+            let bytes = plane.bytes_mut().iter_mut();
+            bytes.zip(indices).for_each(|(byte, index)| *byte = (index >> shift) as u8);
+        };
+        fill(&mut self.low, 0);
         if !self.is_narrow() {
-            *self.high.get_or_insert_with(Plane::new).bytes_mut() =
-                indices.map(|index| (index >> 8) as u8);
+            fill(self.high.get_or_insert_with(Plane::new), 8);
         }
     }
 }

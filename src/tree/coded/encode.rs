@@ -57,7 +57,7 @@ impl Encoder {
 
     /// Sorts the palette and drops its unused entries.
     fn tighten(&mut self, brick: &mut Brick) {
-        let indices = brick.indices();
+        let mut indices = brick.indices();
         let mut renumbered = vec![0u16; brick.palette().len()];
         for &index in &indices {
             renumbered[usize::from(index)] = 1;
@@ -71,10 +71,8 @@ impl Encoder {
             renumbered[index] = self.codes.len() as u16;
             self.codes.push(code);
         }
-        brick.set_indexed(
-            self.codes.iter().copied(),
-            &indices.map(|index| renumbered[usize::from(index)]),
-        );
+        indices.iter_mut().for_each(|index| *index = renumbered[usize::from(*index)]);
+        brick.set_indexed(self.codes.iter().copied(), &indices);
     }
 
     /// Sorts the tiles and quads into their kinds, and returns the flags of the mixed tiles.
@@ -245,17 +243,15 @@ fn encode_flat(brick: &Brick, out: &mut Vec<u8>) {
     let width = index_bits(codes.len());
     if offset_bits > MAX_DIRECT_BITS || out.len() - start + 512 * width <= 512 * offset_bits {
         let mut writer = BitWriter::new(out);
-        return brick.indices().into_iter().for_each(|index| writer.push(index.into(), width));
+        return brick.indices().iter().for_each(|&index| writer.push(index.into(), width));
     }
     out.truncate(start);
     write_values(DIRECT, &[offset_bits as u8], &[base, NODATA][..1 + usize::from(has_nodata)], out);
-    let mut writer = BitWriter::new(out);
-    for code in (0..4096).map(|at| brick.code(at)) {
-        writer.push(
-            if code == NODATA { (1 << offset_bits) - 1 } else { code.abs_diff(base) },
-            offset_bits,
-        );
-    }
+    let offset = |&code: &Code| {
+        if code == NODATA { (1 << offset_bits) - 1 } else { code.abs_diff(base) }
+    };
+    let (offsets, mut writer) = (codes.iter().map(offset).collect::<Vec<_>>(), BitWriter::new(out));
+    brick.indices().iter().for_each(|&index| writer.push(offsets[usize::from(index)], offset_bits));
 }
 
 fn split_nodata(sorted: &[Code]) -> (&[Code], bool) {
