@@ -6,6 +6,8 @@ import shutil
 from collections.abc import Iterator
 from itertools import pairwise
 from pathlib import Path
+from statistics import fmean
+from typing import Any
 
 import numpy as np
 import rasterio
@@ -149,16 +151,23 @@ def web_tiles(work: Path) -> Iterator[Row]:
 
 def large_store(work: Path, gib: float) -> Iterator[Row]:
     """A store of `gib` and one of a tenth of that, each under the cap. They check themselves."""
-    results, store = [], work / "big.qdb"
-    for size in [gib / 10, gib]:
+    store = work / "big.qdb"
+
+    def trial(size: float) -> dict[str, Any]:
         shutil.rmtree(store, ignore_errors=True)
-        results.append(
-            json.loads(run(*CAPPED, PROGRAMS / "big_store", store, size, "--patches", "--keep"))
+        result: dict[str, Any] = json.loads(
+            run(*CAPPED, PROGRAMS / "big_store", store, size, "--patches", "--keep")
         )
-        results[-1]["get"] = best(lambda: run(QUADREL, "get", store, "noise", 5000, 5000))[0]
-        print(results[-1])
-    shutil.rmtree(store)
-    small, large = results
+        result["get"] = best(lambda: run(QUADREL, "get", store, "noise", 5000, 5000))[0]
+        print(result)
+        shutil.rmtree(store)
+        return result
+
+    # A long run averages over the machine's changes of speed, so the short runs around it do too.
+    tenths = [trial(gib / 10) for _ in range(2)]
+    large = trial(gib)
+    tenths += [trial(gib / 10) for _ in range(2)]
+    small = tenths[-1]
     name, scale = f"{large['bytes'] / 2**30:.1f} GiB", 10 / (large["pixels"] / small["pixels"])
     for step, seconds in large["times"].items():
         if step != "lookups":
@@ -166,7 +175,7 @@ def large_store(work: Path, gib: float) -> Iterator[Row]:
                 f"Ten times the data: {step}",
                 name,
                 seconds * scale,
-                small["times"][step],
+                fmean(tenth["times"][step] for tenth in tenths),
                 "a tenth",
                 1 / 12,
             )
