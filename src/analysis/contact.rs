@@ -1,7 +1,6 @@
 //! A block's sides as runs, and the stretches in which they touch what lies beyond.
 
 use std::hint::select_unpredictable as select;
-use std::ops::Range;
 
 use super::border::{FOREIGN, Run, Tag, VOID};
 use super::visitor::{Mixed, Sides, Touch, Visitor};
@@ -80,40 +79,30 @@ pub fn trace_sides(mixed: &Mixed<'_>, sides: Sides<'_>, mut tag: impl FnMut(usiz
     let (cols, rows) = (mixed.part.cols(), mixed.part.rows());
     let [north, south, west, east] = sides;
     for (side, row) in [(north, rows.start), (south, rows.end - 1)] {
-        let joined = mixed.brick.joins_along(row, true);
-        trace(
-            joined,
-            cols.clone(),
-            side,
-            #[inline(always)]
-            |col| tag(col, row),
-        );
+        trace(mixed, row, true, side, &mut tag);
     }
     for (side, col) in [(west, cols.start), (east, cols.end - 1)] {
-        let joined = mixed.brick.joins_along(col, false);
-        trace(
-            joined,
-            rows.clone(),
-            side,
-            #[inline(always)]
-            |row| tag(col, row),
-        );
+        trace(mixed, col, false, side, &mut tag);
     }
 }
 
 #[inline(always)]
 fn trace(
-    joined: u64,
-    places: Range<usize>,
+    mixed: &Mixed<'_>,
+    line: usize,
+    is_row: bool,
     side: &mut Vec<Run>,
-    mut tag: impl FnMut(usize) -> Tag,
+    tag: &mut impl FnMut(usize, usize) -> Tag,
 ) {
+    let places = if is_row { mixed.part.cols() } else { mixed.part.rows() };
+    let joined = mixed.brick.joins_along(line, is_row);
     let (mut ends, mut start) =
         (!joined >> 1 & bits(places.clone()) | 1 << (places.end - 1), places.start);
     side.resize(ends.count_ones() as usize, Run { tag: VOID, len: 0 });
     for run in side {
         let end = ends.trailing_zeros() as usize + 1;
-        *run = Run { tag: tag(start), len: (end - start) as u32 };
+        let (col, row) = if is_row { (start, line) } else { (line, start) };
+        *run = Run { tag: tag(col, row), len: (end - start) as u32 };
         (start, ends) = (end, ends & ends.wrapping_sub(1));
     }
 }
