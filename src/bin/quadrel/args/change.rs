@@ -3,57 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use quadrel::{Breaks, ClassMap, ClassSet, Crs, SampleType, TileScheme};
+use quadrel::{ClassMap, ClassSet, SampleType};
 
-use super::{At, Classes, Out, Region, Touching, bbox};
-
-#[derive(Args)]
-pub struct Load {
-    #[command(flatten)]
-    pub at: At,
-    /// Files, zip files, directories or tile sets
-    #[arg(required = true, value_name = "INPUT")]
-    pub inputs: Vec<PathBuf>,
-    /// Overwrite a layer of that name
-    #[arg(long)]
-    pub replace: bool,
-    /// Lay the inputs' valid pixels over the layer
-    #[arg(long, conflicts_with_all = ["replace", "extent"])]
-    pub update: bool,
-    /// The band to read, counted from 1
-    #[arg(long, value_name = "N")]
-    pub band: Option<u16>,
-    /// The value that stands for nodata, in place of the inputs' own
-    #[arg(long, value_name = "V", allow_hyphen_values = true)]
-    pub nodata: Option<f64>,
-    /// Make classes of continuous values: 0 below A, 1 from A, 2 from B and so on
-    #[arg(long, value_name = "A,B,...", allow_hyphen_values = true)]
-    pub breaks: Option<Breaks>,
-    /// The inputs' CRS, in place of any that they name: a code, well-known text, a PROJ string, or a file that holds one
-    #[arg(long, value_parser = crs)]
-    pub crs: Option<Crs>,
-    /// Make the layer cover this box too, for tiles that come later with --update
-    #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox)]
-    pub extent: Option<[f64; 4]>,
-    /// Whether a tile set's rows count from the north (xyz) or the south (tms)
-    #[arg(long, value_name = "xyz|tms")]
-    pub scheme: Option<TileScheme>,
-    /// The zoom level of a tile set [default: its highest]
-    #[arg(long, value_name = "Z")]
-    pub zoom: Option<u32>,
-    /// The attribute that gives each polygon its value [default: its index]
-    #[arg(long, value_name = "NAME")]
-    pub field: Option<String>,
-    /// The edges that a polygon leaf holds; 2 gives the tree of Lee and Woo [default: 16]
-    #[arg(long, value_name = "N")]
-    pub leaf_edges: Option<u32>,
-    /// The layer to read, of a file that holds several
-    #[arg(long, value_name = "NAME")]
-    pub source_layer: Option<String>,
-    /// The code page of the inputs' text, such as windows-1251, in place of any that they name
-    #[arg(long, value_name = "NAME")]
-    pub encoding: Option<String>,
-}
+use super::{At, Classes, Out, Region, Touching};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("grid").required(true))]
@@ -197,12 +149,4 @@ fn size(text: &str) -> Result<(u32, u32), &'static str> {
         .split_once(['x', 'X', '×'])
         .and_then(|(width, height)| width.trim().parse().ok().zip(height.trim().parse().ok()));
     sides.ok_or("a size is WIDTHxHEIGHT, each up to the limit of 2147483648")
-}
-
-fn crs(text: &str) -> quadrel::Result<Crs> {
-    let names_a_file = || match std::path::Path::new(text) {
-        path if path.extension().is_some() && !text.contains(['[', '=', ':']) => true,
-        path => path.metadata().is_ok(),
-    };
-    text.parse().or_else(|fault| if names_a_file() { Crs::read(text) } else { Err(fault) })
 }

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use quadrel::{ClassSet, Connectivity, Grid, Layer, PolygonLayer, Window};
+use quadrel::{ClassSet, Connectivity, Crs, Grid, Layer, PolygonLayer, Window};
 
 use crate::Result;
 use crate::degrees::Footprint;
@@ -144,4 +144,12 @@ pub fn bbox(text: &str) -> std::result::Result<[f64; 4], &'static str> {
     numbers
         .and_then(|numbers| numbers.try_into().ok())
         .ok_or("a box is four numbers: WEST,SOUTH,EAST,NORTH")
+}
+
+pub fn crs(text: &str) -> quadrel::Result<Crs> {
+    let names_a_file = || match std::path::Path::new(text) {
+        path if path.extension().is_some() && !text.contains(['[', '=', ':']) => true,
+        path => path.metadata().is_ok(),
+    };
+    text.parse().or_else(|fault| if names_a_file() { Crs::read(text) } else { Err(fault) })
 }

@@ -2,6 +2,7 @@
 
 mod change;
 mod common;
+mod load;
 mod read;
 
 use std::path::PathBuf;
@@ -9,6 +10,7 @@ use std::path::PathBuf;
 pub use change::*;
 use clap::{Parser, Subcommand};
 pub use common::*;
+pub use load::*;
 pub use read::*;
 
 /// Class rasters and polygons as linear quadtrees on disk.
