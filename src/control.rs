@@ -1,15 +1,19 @@
 //! Threads, progress and cancellation of long calls.
 
+use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
 use std::{fmt, thread};
 
-use crate::error::{Result, error};
+use crate::error::{Result, ensure, error};
 
 /// A thread waits this long before it sleeps: waking a core costs as much as a short task.
 const PATIENCE: Duration = Duration::from_micros(200);
+/// While a task takes longer, the callback hears the last share again, and so can cancel it.
+const SILENCE: Duration = Duration::from_millis(50);
 
 type Callback = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
 
@@ -91,6 +95,7 @@ impl Control {
         let line = Line::new(tasks, 2 * threads);
         thread::scope(|scope| {
             let _stop = StopOnDrop(&line);
+            let _watching = Watch::start(&line.is_over, self.progress.clone());
             for _ in 1..threads {
                 // If the system has no thread to give, the calling thread does the work.
                 let _ = thread::Builder::new().spawn_scoped(scope, || line.help(&produce));
@@ -98,6 +103,7 @@ impl Control {
             for task in 0..tasks {
                 consume(line.result_of(task, &produce)?)?;
                 self.report(task + 1, tasks)?;
+                Watch::heard((task + 1) as f64 / tasks as f64);
             }
             Ok(())
         })
@@ -110,6 +116,71 @@ impl fmt::Debug for Control {
     }
 }
 
+/// Fails if the call that this thread works for has been cancelled or has failed. Work that may be
+/// long within one task calls it every few microseconds.
+#[inline]
+pub(crate) fn pulse() -> Result<()> {
+    thread_local!(static PULSES: Cell<u8> = const { Cell::new(0) });
+    PULSES.set(PULSES.get().wrapping_add(1));
+    if PULSES.get() == 0 { Watch::look() } else { Ok(()) }
+}
+
+/// Whether this thread works for a call of [`Control::in_order`].
+pub(crate) fn is_in_a_call() -> bool {
+    let watch = WATCH.take();
+    let is_watching = watch.is_some();
+    WATCH.set(watch);
+    is_watching
+}
+
+thread_local!(static WATCH: Cell<Option<Watch>> = const { Cell::new(None) });
+
+/// What a thread knows of the call that it works for.
+struct Watch {
+    is_over: Arc<AtomicBool>,
+    /// On the calling thread only: the callback, and what it last heard and when.
+    listener: Option<(Arc<Callback>, f64, Instant)>,
+}
+
+/// Puts back the watch of an outer call.
+struct Watching(Option<Watch>);
+
+impl Watch {
+    fn start(is_over: &Arc<AtomicBool>, callback: Option<Arc<Callback>>) -> Watching {
+        let listener = callback.map(|callback| (callback, 0.0, Instant::now()));
+        Watching(WATCH.replace(Some(Self { is_over: is_over.clone(), listener })))
+    }
+
+    fn heard(share: f64) {
+        let mut watch = WATCH.take();
+        if let Some((_, done, when)) = watch.as_mut().and_then(|watch| watch.listener.as_mut()) {
+            (*done, *when) = (share, Instant::now());
+        }
+        WATCH.set(watch);
+    }
+
+    fn look() -> Result<()> {
+        let Some(mut watch) = WATCH.take() else { return Ok(()) };
+        if let Some((tell, done, when)) = &mut watch.listener
+            && when.elapsed() >= SILENCE
+            && !watch.is_over.load(Relaxed)
+        {
+            watch.is_over.fetch_or(tell(*done).is_break(), Relaxed);
+            *when = Instant::now();
+        }
+        let is_over = watch.is_over.load(Relaxed);
+        WATCH.set(Some(watch));
+        ensure!(!is_over, Cancelled, "cancelled");
+        Ok(())
+    }
+}
+
+impl Drop for Watching {
+    fn drop(&mut self) {
+        WATCH.set(self.0.take());
+    }
+}
+
 /// Locks a mutex whose data stays usable after a panic elsewhere.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -119,6 +190,8 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 struct Line<T> {
     state: Mutex<LineState<T>>,
     changed: Condvar,
+    /// Tells the tasks that are under way to give up.
+    is_over: Arc<AtomicBool>,
     tasks: usize,
     lead: usize,
 }
@@ -133,7 +206,13 @@ struct LineState<T> {
 impl<T> Line<T> {
     fn new(tasks: usize, lead: usize) -> Self {
         let state = LineState { started: 0, consumed: 0, stopped: false, results: BTreeMap::new() };
-        Self { state: Mutex::new(state), changed: Condvar::new(), tasks, lead }
+        Self {
+            state: Mutex::new(state),
+            changed: Condvar::new(),
+            is_over: Arc::default(),
+            tasks,
+            lead,
+        }
     }
 
     /// Runs the next task if one may start, and otherwise waits for a change.
@@ -164,7 +243,11 @@ impl<T> Line<T> {
         let (before, since) = (progress(&state), Instant::now());
         while progress(&state) == before {
             if since.elapsed() > PATIENCE {
-                return self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
+                return self
+                    .changed
+                    .wait_timeout(state, SILENCE)
+                    .unwrap_or_else(PoisonError::into_inner)
+                    .0;
             }
             drop(state);
             thread::yield_now();
@@ -174,7 +257,7 @@ impl<T> Line<T> {
     }
 
     fn help(&self, produce: &impl Fn(usize) -> Result<T>) {
-        let stop = StopOnDrop(self);
+        let (stop, _watching) = (StopOnDrop(self), Watch::start(&self.is_over, None));
         let mut state = lock(&self.state);
         // Leaving as soon as no task is left spares the caller the wait for this thread to wake.
         while !state.stopped && state.started < self.tasks {
@@ -192,7 +275,9 @@ impl<T> Line<T> {
                 self.changed.notify_all();
                 return result;
             }
-            state = self.step(state, produce);
+            drop(self.step(state, produce));
+            Watch::look()?;
+            state = lock(&self.state);
         }
         Err(error!(Cancelled, "a worker thread stopped"))
     }
@@ -204,6 +289,7 @@ struct StopOnDrop<'a, T>(&'a Line<T>);
 impl<T> Drop for StopOnDrop<'_, T> {
     fn drop(&mut self) {
         lock(&self.0.state).stopped = true;
+        self.0.is_over.store(true, Relaxed);
         self.0.changed.notify_all();
     }
 }
