@@ -63,10 +63,13 @@ impl Term {
         "rasterio, or GDAL's tools (the package gdal-bin or gdal)",
     ]);
     pub const LEAF_EDGES: Self = Self(["LoadOptions::leaf_edges", "--leaf-edges", "leaf_edges="]);
+    pub const LIKE: Self = Self(["Target::like", "--like", "like="]);
     pub const NODATA: Self = Self(["LoadOptions::nodata", "--nodata", "nodata="]);
+    pub const RESOLUTION: Self = Self(["Target::resolution", "--resolution", "resolution="]);
     pub const SCHEME: Self = Self(["LoadOptions::scheme", "--scheme", "scheme="]);
     pub const SOURCE_LAYER: Self =
         Self(["LoadOptions::source_layer", "--source-layer", "source_layer="]);
+    pub const TO_CRS: Self = Self(["Target::crs", "--to-crs", "to_crs="]);
     pub const UPDATE: Self = Self(["Transaction::update_from", "--update", "update=True"]);
     pub const WAIT: Self = Self(["WriterOptions::wait", "--wait", "wait="]);
     pub const ZOOM: Self = Self(["LoadOptions::zoom", "--zoom", "zoom="]);

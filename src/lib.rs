@@ -112,6 +112,7 @@ mod polygon;
 mod query;
 mod store;
 mod tree;
+mod warp;
 
 pub use analysis::{
     ClassEdge, ClassStats, Component, Connectivity, PartialStats, Stats, StatsOptions,
@@ -142,3 +143,4 @@ pub use polygon::{Attribute, Feature, FeatureStats, Features, TreeStats};
 pub use query::{Color, Nearest};
 pub use store::{FORMAT_VERSION, Fault, Verification, WriterOptions};
 pub use tree::{ClassSet, Leaf, Leaves, Sample, SampleType, Value};
+pub use warp::{Resampling, Target};

@@ -6,8 +6,8 @@ use std::sync::{Arc, OnceLock};
 
 use super::{LayerSpec, Mask};
 use crate::cell::{Cell, Side, Window, key};
-use crate::control::Control;
-use crate::error::{Result, ensure, error};
+use crate::control::{Control, is_in_a_call};
+use crate::error::{Message, Result, ensure, error};
 use crate::grid::{Grid, Metric};
 use crate::query::{self, Lookup};
 use crate::store::Snapshot;
@@ -19,6 +19,8 @@ use crate::tree::{
 
 /// The lookups of a batch whose cache misses overlap.
 const BATCH: usize = 64;
+/// The points of a derived layer that are sorted together, to share the bricks that they lie in.
+const SORTED: usize = 1 << 20;
 
 /// A class raster: stored, or derived from others and computed as it is read.
 ///
@@ -57,6 +59,7 @@ struct Shared {
     metric: OnceLock<Metric>,
     /// A checksum of what the pixels come from.
     origin: u32,
+    warnings: Vec<Message>,
 }
 
 impl Layer {
@@ -64,8 +67,9 @@ impl Layer {
         let stored = Arc::new(StoredRaster::open(name, snapshot.pages(name)?)?);
         let (info, lookup) = (stored.info.clone(), Some(Lookup::new(stored.clone())));
         let origin = stored.pages.entry().checksum();
+        let (metric, warnings) = Default::default();
         let shared =
-            Shared { info, source: stored, formula: None, lookup, metric: OnceLock::new(), origin };
+            Shared { info, source: stored, formula: None, lookup, metric, origin, warnings };
         Ok(Self { shared: Arc::new(shared), control: Control::new() })
     }
 
@@ -77,7 +81,7 @@ impl Layer {
         control: &Control,
         origin: impl fmt::Debug,
     ) -> Self {
-        Self::computed(info, source, None, control, origin)
+        Self::computed(info, source, None, control, origin, Vec::new())
     }
 
     fn computed(
@@ -86,10 +90,10 @@ impl Layer {
         formula: Option<Arc<Formula>>,
         control: &Control,
         origin: impl fmt::Debug,
+        warnings: Vec<Message>,
     ) -> Self {
-        let origin = crc32fast::hash(format!("{origin:?}").as_bytes());
-        let shared =
-            Shared { info, source, formula, lookup: None, metric: OnceLock::new(), origin };
+        let (origin, metric) = (crc32fast::hash(format!("{origin:?}").as_bytes()), OnceLock::new());
+        let shared = Shared { info, source, formula, lookup: None, metric, origin, warnings };
         Self { shared: Arc::new(shared), control: control.clone() }
     }
 
@@ -106,7 +110,26 @@ impl Layer {
             Some(formula),
             &self.control,
             (self.fingerprint(), step),
+            self.warnings().into(),
         )
+    }
+
+    /// A layer that `step` makes of this one on another grid.
+    pub(super) fn resampled(
+        &self,
+        info: RasterInfo,
+        source: Arc<dyn Source>,
+        step: impl fmt::Debug,
+        doubts: impl Iterator<Item = Message>,
+    ) -> Self {
+        let warnings = self.warnings().iter().cloned().chain(doubts).collect();
+        Self::computed(info, source, None, &self.control, (self.fingerprint(), step), warnings)
+    }
+
+    /// Doubts about the [warps](Self::warp) that made this layer, oldest first: a datum shift that
+    /// is unknown or worse than a pixel, or a target that misses the layer.
+    pub fn warnings(&self) -> &[Message] {
+        &self.shared.warnings
     }
 
     /// Sets how long calls on this handle run, and on the layers derived from it.
@@ -194,7 +217,13 @@ impl Layer {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn fingerprint(&self) -> u64 {
-        u64::from(self.shared.origin) << 32 | u64::from(crc32fast::hash(&self.info().to_bytes()))
+        let description = match self.source().warps() {
+            0 => self.info().to_bytes(),
+            // A target's CRS may come to another process in another spelling. The origin names it.
+            _ => RasterInfo { grid: self.grid().clone().with_crs(None), ..self.info().clone() }
+                .to_bytes(),
+        };
+        u64::from(self.shared.origin) << 32 | u64::from(crc32fast::hash(&description))
     }
 
     /// The value at a point in the layer's CRS. [`Grid::pixel_at`] gives the rule for edges.
@@ -219,13 +248,31 @@ impl Layer {
     /// The values at many points, in their order. `out` has the same length.
     pub fn values_at(&self, points: &[(f64, f64)], out: &mut [Value]) -> Result<()> {
         check_places(points.len(), out.len())?;
-        let mut pixels = [(0, 0); BATCH];
-        for (batch, (points, out)) in points.chunks(BATCH).zip(out.chunks_mut(BATCH)).enumerate() {
+        match self.lookup() {
+            Some(_) => self.values_in_batches(points, out, &mut [(0, 0); BATCH]),
+            None => self.values_in_batches(
+                points,
+                out,
+                &mut vec![(0, 0); points.len().clamp(1, SORTED)],
+            ),
+        }
+    }
+
+    /// `pixels` is room for a batch.
+    #[inline(always)]
+    fn values_in_batches(
+        &self,
+        points: &[(f64, f64)],
+        out: &mut [Value],
+        pixels: &mut [(u32, u32)],
+    ) -> Result<()> {
+        let size = pixels.len();
+        for (batch, (points, out)) in points.chunks(size).zip(out.chunks_mut(size)).enumerate() {
             for (at, &(x, y)) in points.iter().enumerate() {
                 let pixel = self
                     .grid()
                     .pixel_at(x, y)
-                    .map_err(|error| error.within(format_args!("point {}", batch * BATCH + at)))?;
+                    .map_err(|error| error.within(format_args!("point {}", batch * size + at)))?;
                 pixels[at] = pixel.unwrap_or((u32::MAX, u32::MAX));
             }
             self.pixels(&pixels[..points.len()], out)?;
@@ -236,8 +283,9 @@ impl Layer {
     /// The values of many pixels, given as column and row. `out` has the same length.
     pub fn pixels(&self, pixels: &[(u32, u32)], out: &mut [Value]) -> Result<()> {
         check_places(pixels.len(), out.len())?;
+        let Some(lookup) = self.lookup() else { return self.computed_pixels(pixels, out) };
         for (pixels, out) in pixels.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
-            self.lookup().inspect(|lookup| lookup.prepare(pixels));
+            lookup.prepare(pixels);
             for (&(col, row), out) in pixels.iter().zip(out) {
                 *out = self.pixel(col, row)?;
             }
@@ -251,7 +299,7 @@ impl Layer {
         self.grid().checked(Some(window))?;
         check_buffer(window, out.len())?;
         let nodata = self.nodata().unwrap_or(0);
-        query::read_window(&mut *self.source().cursor(Access::Query), window, out, |code| {
+        let convert = |code| {
             let value = if code == NODATA { nodata } else { code };
             T::try_from(value).map_err(|_| {
                 error!(
@@ -260,7 +308,13 @@ impl Layer {
                     std::any::type_name::<T>()
                 )
             })
-        })
+        };
+        match self.control_of_queries() {
+            Some(control) => query::read_in_bands(&**self.source(), control, window, out, convert),
+            None => {
+                query::read_window(&mut *self.source().cursor(Access::Query), window, out, convert)
+            }
+        }
     }
 
     /// The maximal leaves in key order, nodata included: NEXT() of Samet and Tamminen. They depend
@@ -345,6 +399,19 @@ impl Layer {
 
     fn leaves_meeting(&self, window: Option<Window>) -> Leaves<'_> {
         window.map_or_else(|| self.leaves().starting_at(key::END), |window| self.leaves_in(window))
+    }
+
+    /// Queries of a warp are long calls, unless they are a step of one.
+    fn control_of_queries(&self) -> Option<&Control> {
+        (self.source().warps() > 0 && !is_in_a_call()).then_some(&self.control)
+    }
+
+    #[inline(never)]
+    fn computed_pixels(&self, pixels: &[(u32, u32)], out: &mut [Value]) -> Result<()> {
+        let control = self.control_of_queries().cloned().unwrap_or(Control::new().threads(1));
+        pixels.chunks(SORTED).zip(out.chunks_mut(SORTED)).try_for_each(|(pixels, out)| {
+            query::pixels_of(&**self.source(), self.grid().extent(), &control, pixels, out)
+        })
     }
 
     #[inline(never)]

@@ -13,6 +13,7 @@ mod reclass;
 mod spec;
 mod store;
 mod transaction;
+mod warp;
 mod writer;
 mod zonal;
 

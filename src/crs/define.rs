@@ -114,6 +114,24 @@ impl Crs {
         self.0.resolved.get_or_init(resolve).as_deref().map_err(Error::clone)
     }
 
+    /// Whether coordinates name a place, and do not lie past a pole or the rim of a map.
+    pub(crate) fn is_on_earth(&self, point: [f64; 2]) -> bool {
+        let mapping = self.resolved().ok().and_then(|resolved| resolved.mapping.as_ref().ok());
+        mapping.is_some_and(|mapping| !mapping.unproject(point)[0].is_nan())
+    }
+
+    /// West, south, east and north of the square around a projection's origin that is as wide as
+    /// the equator is long. It holds any map of the world, and is the extent of web maps.
+    pub(crate) fn world(&self) -> Option<[f64; 4]> {
+        let system = &self.resolved().ok()?.system;
+        let [x, y] = system.projection.as_ref()?.known()?.offsets();
+        let reach = std::f64::consts::PI * system.base.as_ref()?.ellipsoid.radius;
+        Some(
+            [x - reach, y - reach, x + reach, y + reach]
+                .map(|metres| metres / system.metres_per_unit),
+        )
+    }
+
     pub(super) fn wkt1(&self) -> Option<&str> {
         self.resolved().ok()?.wkt1()
     }

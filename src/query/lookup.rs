@@ -14,7 +14,7 @@ use crate::page::Codec;
 use crate::store::raster::StoredRaster;
 use crate::tree::coded::Coded;
 use crate::tree::kernel::{accelerated, prefetch};
-use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, Code, Cursor, NODATA, Span};
+use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Code, NODATA};
 
 /// 16 MiB, touched only where lookups go. A layer with more bricks, or with few records, has a
 /// hint for each larger cell, which helps where that is uniform.
@@ -145,14 +145,4 @@ impl Lookup {
 
 fn brick_key(col: u32, row: u32) -> u64 {
     key::interleave(col, row) / BRICK_KEYS * BRICK_KEYS
-}
-
-/// The value of a pixel of any source, at the cost of expanding its brick.
-pub fn pixel_of(cursor: &mut dyn Cursor, col: u32, row: u32) -> Result<Code> {
-    if let Span::Run { code, .. } = cursor.seek(brick_key(col, row))? {
-        return Ok(code);
-    }
-    let mut brick = Brick::default();
-    cursor.expand(&mut brick)?;
-    Ok(brick.code((row % 64 * 64 + col % 64) as usize))
 }

@@ -1,9 +1,12 @@
 //! A window as an array of pixels.
 
+use std::sync::Mutex;
+
 use crate::cell::{Window, key};
+use crate::control::{Control, lock};
 use crate::error::Result;
 use crate::tree::kernel::{accelerated, translate};
-use crate::tree::{Block, Brick, Code, Cursor, for_each_block};
+use crate::tree::{Access, BRICK_SIDE, Block, Brick, Code, Cursor, Source, for_each_block};
 
 /// Fills `out`, which has the window's size, row by row. `convert` may also be asked about values
 /// near the window; its error counts only for those within.
@@ -41,6 +44,26 @@ pub fn read_window<T: bytemuck::Pod>(
         }
         Ok(())
     })
+}
+
+/// Like [`read_window`], on all threads, for a source whose bricks are much work.
+pub fn read_in_bands<T: bytemuck::Pod + Send>(
+    source: &dyn Source,
+    control: &Control,
+    window: Window,
+    mut out: &mut [T],
+    convert: impl Fn(Code) -> Result<T> + Sync,
+) -> Result<()> {
+    // Higher bands share more of what they read, and lower ones share the work better.
+    let bricks = (window.height / BRICK_SIDE / (4 * control.thread_count() as u32)).clamp(1, 4);
+    let bands: Vec<_> = (window.divided(u32::MAX, BRICK_SIDE << bricks.ilog2()))
+        .filter_map(|band| Some((band, Mutex::new(out.split_off_mut(..band.pixels() as usize)?))))
+        .collect();
+    let read = |task: usize| {
+        let (band, out) = &bands[task];
+        read_window(&mut *source.cursor(Access::Query), *band, &mut lock(out), &convert)
+    };
+    control.in_order(bands.len(), read, Ok)
 }
 
 #[inline(always)]

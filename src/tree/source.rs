@@ -13,6 +13,11 @@ pub trait Source: Send + Sync {
     /// Appends *cuts*: brick keys, in any order, with about a page of work between
     /// neighbours. Those outside `keys` may be left out.
     fn cuts(&self, keys: Range<u64>, out: &mut Vec<u64>) -> Result<()>;
+
+    /// The most warps on a way down to stored pixels. With any, one brick may be much work.
+    fn warps(&self) -> u32 {
+        0
+    }
 }
 
 /// Whether pages that were read are likely to be needed again.

@@ -27,6 +27,7 @@ pub struct Formula {
     pub(super) depth: usize,
     /// The steps that nested cursors would take for one brick, shared ones each time.
     nested_steps: u32,
+    pub(super) warps: u32,
 }
 
 pub(super) enum Step {
@@ -72,7 +73,12 @@ impl Formula {
         let depth = step.operands().map(|operand| operand.depth + 1).max().unwrap_or(0);
         let below: u32 = step.operands().map(|operand| operand.nested_steps).sum();
         let times = if let Step::Place(..) = step { BRICKS_UNDER_A_MOVED_ONE } else { 1 };
-        Arc::new(Self { step, extent, depth, nested_steps: (1 + times * below).min(SHORT + 1) })
+        let warps = match &step {
+            Step::Read(source) => source.warps(),
+            _ => step.operands().map(|operand| operand.warps).max().unwrap_or(0),
+        };
+        let nested_steps = (1 + times * below).min(SHORT + 1);
+        Arc::new(Self { step, extent, depth, nested_steps, warps })
     }
 
     /// Hands the operands over, so that dropping this formula drops none of them.

@@ -81,6 +81,10 @@ impl Source for Formula {
         }
         Ok(())
     }
+
+    fn warps(&self) -> u32 {
+        self.warps
+    }
 }
 
 impl<'a> Program<'a> {
