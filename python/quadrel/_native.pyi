@@ -94,6 +94,16 @@ class Layer:
     def crop(self, window: _Window) -> Layer: ...
     def crop_to(self, bbox: _Box) -> Layer: ...
     def mask(self, mask: Mask) -> Layer: ...
+    def warp(
+        self,
+        like: Layer | Grid | None = None,
+        *,
+        crs: Any = None,
+        resolution: float | tuple[float, float] | None = None,
+        factor: int | None = None,
+        method: Literal["nearest", "majority", "share"] = "nearest",
+        classes: int | str | Iterable[int] | None = None,
+    ) -> Layer: ...
     def reclass(self, map: str | Mapping[Any, int | None]) -> Layer: ...
     def stats(
         self,

@@ -69,7 +69,8 @@ pub fn exception(error: quadrel::Error) -> PyErr {
     }
 }
 
-/// How to make an object again in another process: a function and its arguments.
+/// How to make an object again in another process: a function and its arguments. A step of a chain
+/// may have a dict of keywords too.
 pub type Recipe = Py<pyo3::types::PyTuple>;
 
 /// The recipe of what a method of `parent` returned.

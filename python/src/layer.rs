@@ -253,6 +253,18 @@ impl Layer {
         Self::derive(slf, slf.get().inner.mask(&mask.get().inner), "mask", mask)
     }
 
+    /// This layer on the grid of `like`, a layer or a grid; or in another `crs`, at another
+    /// `resolution`, or coarser by a whole `factor`. The `method` is "nearest", "majority", or
+    /// "share" for the percentage of valid pixels that have `classes`.
+    #[pyo3(signature = (like=None, **options))]
+    fn warp<'py>(
+        slf: &Bound<'py, Self>,
+        like: Option<Object<'py>>,
+        options: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Self> {
+        crate::warp::warp(slf, like, options)
+    }
+
     /// New values, from text such as "41-43=1,81=2,*=0" or a dict, in which None is nodata
     /// and a key may be a `range`.
     fn reclass<'py>(slf: &Bound<'py, Self>, map: Object<'py>) -> PyResult<Self> {

@@ -16,6 +16,7 @@ mod plain;
 mod polygons;
 mod rasterio;
 mod store;
+mod warp;
 mod writer;
 
 #[pyo3::pymodule]

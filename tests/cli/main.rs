@@ -8,6 +8,7 @@ mod points;
 #[cfg(target_os = "linux")]
 mod syscalls;
 mod tables;
+mod warp;
 
 use std::fs;
 use std::process::Command;

@@ -135,7 +135,7 @@ fn select(
     Ok(if nodata_as_white { mask.nodata_as_white() } else { mask })
 }
 
-fn derive(
+pub fn derive(
     session: &mut Session,
     store: &Path,
     out: &Out,

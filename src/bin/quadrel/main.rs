@@ -15,6 +15,7 @@ mod print;
 mod query;
 mod session;
 mod summary;
+mod warp;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -60,6 +61,7 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Xor(args) => change::overlay(session, args, Mask::xor),
         Command::Mask(args) => change::mask(session, args),
         Command::Reclass(args) => change::reclass(session, args),
+        Command::Warp(args) => warp::warp(session, args),
         Command::Sieve(args) => change::sieve(session, args),
         Command::Crosstab(args) => measure::crosstab(session, args),
         Command::Features(args) => polygons::features(session, &args.at, &args.region),

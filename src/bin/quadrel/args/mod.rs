@@ -4,6 +4,7 @@ mod change;
 mod common;
 mod load;
 mod read;
+mod warp;
 
 use std::path::PathBuf;
 
@@ -12,6 +13,7 @@ use clap::{Parser, Subcommand};
 pub use common::*;
 pub use load::*;
 pub use read::*;
+pub use warp::*;
 
 /// Class rasters and polygons as linear quadtrees on disk.
 #[derive(Parser)]
@@ -77,6 +79,8 @@ pub enum Command {
     Mask(Masking),
     /// Store a layer with new class values
     Reclass(Reclass),
+    /// Store a layer on another grid or in another CRS
+    Warp(Warp),
     /// Store a layer with its small patches merged into their largest neighbours
     Sieve(Sieve),
     /// List how many pixels have each pair of classes in two layers

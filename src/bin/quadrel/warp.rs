@@ -1,0 +1,35 @@
+//! The command that stores a layer on another grid.
+
+use quadrel::{Caller, Resampling, Store};
+
+use crate::args::{self, Method};
+use crate::change::derive;
+use crate::failure::{Failure, Result};
+use crate::session::Session;
+
+pub fn warp(session: &mut Session, args: args::Warp) -> Result {
+    if args.class.is_some() && args.method != Method::Share {
+        return Err("--class goes with --method share".into());
+    }
+    let mut warnings = Vec::new();
+    derive(session, &args.at.store, &args.out, |store: &Store| {
+        let (layer, target) = (store.layer(&args.at.layer)?, args.onto.target(store)?);
+        let target = args
+            .factor
+            .into_iter()
+            .fold(target.unwrap_or_default(), |target, by| target.factor(by));
+        let warped = match args.method {
+            Method::Nearest => layer.warp(&target, Resampling::Nearest),
+            Method::Majority => layer.warp(&target, Resampling::Majority),
+            Method::Share => layer.select(args.class.unwrap_or_default()).share(&target),
+        };
+        let warped = warped
+            .map_err(|error| Failure::from(error).within(format_args!("{:?}", args.at.layer)))?;
+        warnings = warped.warnings().into();
+        Ok(warped)
+    })?;
+    warnings
+        .iter()
+        .for_each(|warning: &quadrel::Message| session.warn(warning.spelled_for(Caller::Command)));
+    Ok(())
+}
