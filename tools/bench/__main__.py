@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import costs, datasets, papers, polygons, rasters, report, scale
+from . import costs, datasets, papers, polygons, rasters, report, scale, warps
 from .harness import Row
 
 
@@ -26,6 +26,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "shoreline": lambda: polygons.shoreline(work),
         "capacities": lambda: polygons.capacities(work),
         "countries": lambda: polygons.countries(work, raster("koppen")),
+        "warps": lambda: warps.all_rows(work, raster),
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),

@@ -1,0 +1,168 @@
+"""The rows for warping. Each figure is the median of as many runs on both sides, taken in turns."""
+
+import json
+import shutil
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pyproj
+import rasterio
+from numpy.typing import NDArray
+from rasterio.enums import Resampling
+from rasterio.transform import Affine
+from rasterio.warp import reproject
+
+import quadrel
+
+from .harness import CAPPED, COG, PROGRAMS, QUADREL, THREADS, Row, check, quadrel_command, run
+from .rasters import NOISY
+
+NAMES = ["zion", "modis", "koppen", "globe", "gshhg"]
+GDALWARP = ["gdalwarp", "-q", "-overwrite", "-multi", "-wo", f"NUM_THREADS={THREADS}", "-wm", "512"]
+ZSTD = ["-co", "COMPRESS=ZSTD", "-co", "TILED=YES", "-co", f"NUM_THREADS={THREADS}"]
+FACTOR = 8
+#: The peers of the majority hold the raster twice.
+MOST_PIXELS_IN_MEMORY = 10**9
+
+
+def medians(*sides: Callable[[], object], budget: float = 12) -> list[float]:
+    """Rounds go on until they are 21, or are odd in number and have used the seconds."""
+    times: list[list[float]] = [[] for _ in sides]
+    while len(times[0]) < 21 and (len(times[0]) % 2 == 0 or sum(map(sum, times)) < budget):
+        for side, taken in zip(sides, times, strict=True):
+            started = time.perf_counter()
+            side()
+            taken.append(time.perf_counter() - started)
+    return [median(taken) for taken in times]
+
+
+def check_nearest(layer: quadrel.Layer, warped: quadrel.Layer, gdals: Path) -> None:
+    """At random pixels, ours is PROJ's exact answer, and gdalwarp's nearly: it interpolates."""
+    grid, random = warped.grid, np.random.default_rng(1)
+    assert grid.transform and layer.grid.transform
+    to_layer = pyproj.Transformer.from_crs(grid.crs, layer.grid.crs, always_xy=True)
+    same = total = 0
+    with rasterio.open(gdals) as raster:
+        for _ in range(60):
+            left, top = random.integers(0, [grid.width - 128, grid.height - 128])
+            centres = np.meshgrid(left + 0.5 + np.arange(128), top + 0.5 + np.arange(128))
+            xs, ys = to_layer.transform(*Affine.from_gdal(*grid.transform) * centres)
+            found, has_image = warped.read((left, top, 128, 128), masked=True), np.isfinite(xs)
+            at = np.array(~Affine.from_gdal(*layer.grid.transform) * (xs[has_image], ys[has_image]))
+            is_clear = (abs(at - at.round()) >= 1e-3).all(axis=0)
+            expected = layer.sample(*at, pixel=True)
+            check("warp", found[has_image].filled(0)[is_clear], expected.filled(0)[is_clear])
+            theirs = raster.read(1, window=((top, top + 128), (left, left + 128)))
+            same, total = same + (found == theirs).filled(False).sum(), total + found.count()
+    check("gdalwarp", same > 0.9 * total, True)
+
+
+def nearest(store: Path, cog: Path, name: str, work: Path) -> Iterator[Row]:
+    layer = quadrel.open(store, THREADS).layer("layer")
+    is_noisy = cog.stat().st_size / (layer.grid.width * layer.grid.height) > NOISY
+    is_in_degrees = pyproj.CRS(layer.grid.crs).is_geographic
+    for crs in ["EPSG:3857", "ESRI:54009" if is_in_degrees else "EPSG:4326"]:
+        ours = ["warp", store, "layer", "warped", "--to-crs", crs, "--replace"]
+        quadrel_command(*ours)
+        grid, out = quadrel.open(store).layer("warped").grid, work / "warped.tif"
+        place = ["-t_srs", crs, "-te", *grid.bounds, "-ts", grid.width, grid.height]
+        times = medians(
+            lambda: quadrel_command(*ours), lambda: run(*GDALWARP, *ZSTD, *place, cog, out)
+        )
+        check_nearest(layer, quadrel.open(store).layer("warped"), out)
+        yield Row(
+            f"Warp to {crs}, stored", name, times[0], times[1], "gdalwarp", 3 if is_noisy else 20
+        )
+
+
+def row_areas(grid: quadrel.Grid) -> NDArray[Any]:
+    """In proportion."""
+    crs, (_, south, _, north) = pyproj.CRS(grid.crs), grid.bounds
+    if not crs.is_geographic:
+        return np.ones(grid.height)
+    sines, e = (
+        np.sin(np.radians(np.linspace(north, south, grid.height + 1))),
+        crs.get_geod().es ** 0.5,
+    )
+    return -np.diff(sines / (1 - (e * sines) ** 2) + np.arctanh(e * sines) / e)
+
+
+def check_majority(layer: quadrel.Layer, pixels: NDArray[Any], found: NDArray[Any]) -> None:
+    areas = row_areas(layer.grid).reshape(-1, FACTOR)
+    values = np.array([row["value"] for row in layer.stats()["classes"]])
+    for row in range(0, len(found), 1 + len(found) // 500):
+        blocks = pixels[FACTOR * row : FACTOR * (row + 1)].reshape(FACTOR, -1, FACTOR)
+        votes = np.array([areas[row] @ (blocks == value).sum(2) for value in values])
+        winners = values[(votes >= votes.max(0) * (1 - 1e-13)).argmax(0)]
+        check("majority", found[row], np.where(votes.any(0), winners, layer.nodata or 0))
+
+
+def majority(store: Path, name: str) -> Iterator[Row]:
+    whole = quadrel.open(store, THREADS).layer("layer")
+    height, width = (side // FACTOR for side in whole.shape)
+    layer = whole.crop((0, 0, FACTOR * width, FACTOR * height))
+    if width * height * FACTOR**2 > MOST_PIXELS_IN_MEMORY or not layer.grid.transform:
+        return
+    pixels, transform = layer.read(), Affine.from_gdal(*layer.grid.transform)
+    profile = {"dtype": pixels.dtype, "nodata": layer.nodata, "transform": transform, "crs": 3857}
+    with rasterio.open("", "w+", "MEM", FACTOR * width, FACTOR * height, 1, **profile) as raster:
+        raster.write(pixels, 1)
+        coarse = {"dst_transform": transform * Affine.scale(FACTOR), "dst_crs": raster.crs}
+        ours, *peers = medians(
+            lambda: layer.warp(factor=FACTOR, method="majority").read(),
+            lambda: raster.read(1, out_shape=(height, width), resampling=Resampling.mode),
+            lambda: reproject(
+                rasterio.band(raster, 1),
+                np.empty((height, width), pixels.dtype),
+                resampling=Resampling.mode,
+                num_threads=THREADS,
+                **coarse,
+            ),
+        )
+    check_majority(layer, pixels, layer.warp(factor=FACTOR, method="majority").read())
+    yield Row(f"Majority at a factor of {FACTOR}", name, ours, min(peers), "rasterio", 10)
+
+
+def under_the_cap(work: Path) -> Iterator[Row]:
+    """Ten times the data may take twelve times as long."""
+    ways = {
+        "the nearest pixel": ["--resolution", 2.5],
+        "a majority": ["--factor", FACTOR, "--method", "majority"],
+        "the majority of all": ["--factor", 2**31, "--method", "majority"],
+    }
+    store, times = work / "warps.qdb", []
+    for size in (0.2, 2):
+        shutil.rmtree(store, ignore_errors=True)
+        print(json.loads(run(*CAPPED, PROGRAMS / "big_store", store, size, "--keep")))
+        warp = [*CAPPED, QUADREL, "warp", store, "noise", "out", "--replace", "--threads", THREADS]
+        times.append([medians(lambda: run(*warp, *flags), budget=0)[0] for flags in ways.values()])
+    shutil.rmtree(store)
+    for way, small, large in zip(ways, *times, strict=True):
+        yield Row(
+            f"Warp by {way} in 256 MiB", "2 GiB", large, 12 * small, "12 × that of 0.2 GiB", 1
+        )
+
+
+def rows_of(source: Path, work: Path) -> Iterator[Row]:
+    name = source.stem
+    store, cog = work / "warps.qdb", work / f"{name}.cog.tif"
+    shutil.rmtree(store, ignore_errors=True)
+    quadrel_command("load", store, "layer", source)
+    run("gdal_translate", *COG, source, cog)
+    yield from nearest(store, cog, name, work)
+    yield from majority(store, name)
+
+
+def all_rows(work: Path, raster: Callable[[str], Path]) -> Iterator[Row]:
+    for name in NAMES:
+        try:
+            source = raster(name)
+        except SystemExit as absent:
+            print(f"left out: {absent}")
+            continue
+        yield from rows_of(source, work)
+    yield from under_the_cap(work)
