@@ -5,7 +5,7 @@ use super::geometry::{Edge, Point, Rect};
 use super::record::{
     BLOCK_EDGES, FEATURES_KEY, PolygonInfo, Root, VERTICES_KEY, put_leaf, put_value,
 };
-use super::region::{Presence, Region, edge_at};
+use super::vicinity::{Presence, Vicinity, edge_at};
 use super::{Features, TreeStats};
 use crate::cell::{Cell, ROOT_LEVEL};
 use crate::control::Control;
@@ -96,8 +96,8 @@ pub fn write_tree(features: &Features, control: &Control, sink: &mut Sink) -> Re
     Ok(())
 }
 
-fn whole_region(features: &Features, rect: Rect) -> Region {
-    let mut region = Region::empty(rect);
+fn whole_region(features: &Features, rect: Rect) -> Vicinity {
+    let mut vicinity = Vicinity::empty(rect);
     // A point west of everything is outside, and a polygon may touch the root's corner.
     let outside = [rect.west - (rect.east - rect.west), rect.north];
     for feature in 0..features.len() {
@@ -113,22 +113,23 @@ fn whole_region(features: &Features, rect: Rect) -> Region {
                 .count()
                 % 2
                 == 1;
-            region.add(Presence { feature: feature as u32, polygon: number as u32, inside }, edges);
+            vicinity
+                .add(Presence { feature: feature as u32, polygon: number as u32, inside }, edges);
         }
     }
-    region
+    vicinity
 }
 
 impl Builder<'_> {
-    fn split(&mut self, cell: Cell, region: &Region) -> Result<()> {
+    fn split(&mut self, cell: Cell, vicinity: &Vicinity) -> Result<()> {
         self.tree.nodes += 1;
-        let is_star = region.edges.len() > 2 && self.meet_in_one_vertex(region);
-        if let Some(children) = cell.children().filter(|_| !is_star && self.is_overfull(region)) {
+        let is_star = vicinity.edges.len() > 2 && self.meet_in_one_vertex(vicinity);
+        if let Some(children) = cell.children().filter(|_| !is_star && self.is_overfull(vicinity)) {
             return children.into_iter().try_for_each(|child| {
-                self.split(child, &region.narrowed(self.root.rect(child), self.vertices))
+                self.split(child, &vicinity.narrowed(self.root.rect(child), self.vertices))
             });
         }
-        *match region.edges.len() {
+        *match vicinity.edges.len() {
             0 => &mut self.tree.homogeneous,
             1 => &mut self.tree.single_edge,
             2 => &mut self.tree.double_edge,
@@ -137,41 +138,41 @@ impl Builder<'_> {
         } += 1;
         self.tree.depth = self.tree.depth.max((ROOT_LEVEL - cell.level()).into());
         let before = self.placed;
-        self.placed += region.edges.len();
+        self.placed += vicinity.edges.len();
         if before >> 16 != self.placed >> 16 {
             self.control.report(self.placed, self.placed.max(self.vertices.len() * 5 / 4))?;
         }
         self.record.clear();
-        put_leaf(&mut self.record, region);
+        put_leaf(&mut self.record, vicinity);
         self.sink.push(Codec::POLYGON_LEAVES, cell.key(), &self.record)
     }
 
-    fn meet_in_one_vertex(&self, region: &Region) -> bool {
-        let Edge(from, to) = edge_at(self.vertices, region.edges[0]);
+    fn meet_in_one_vertex(&self, vicinity: &Vicinity) -> bool {
+        let Edge(from, to) = edge_at(self.vertices, vicinity.edges[0]);
         let is_shared = |vertex: Point| {
-            region
+            vicinity
                 .edges
                 .iter()
                 .map(|&edge| edge_at(self.vertices, edge))
                 .all(|edge| edge.0 == vertex || edge.1 == vertex)
         };
-        [from, to].into_iter().any(|vertex| region.rect.holds(vertex) && is_shared(vertex))
+        [from, to].into_iter().any(|vertex| vicinity.rect.holds(vertex) && is_shared(vertex))
     }
 
     /// Whether there are too many edges that splitting would part at a bounded cost.
-    fn is_overfull(&mut self, region: &Region) -> bool {
+    fn is_overfull(&mut self, vicinity: &Vicinity) -> bool {
         let capacity = self.tree.leaf_edges as usize;
-        let longest =
-            (region.rect.east - region.rect.west) * f64::from(SPLIT_BUDGET / self.tree.leaf_edges);
+        let longest = (vicinity.rect.east - vicinity.rect.west)
+            * f64::from(SPLIT_BUDGET / self.tree.leaf_edges);
         self.distinct.clear();
-        region.edges.len() > capacity
-            && region.edges.iter().map(|&edge| edge_at(self.vertices, edge)).any(|edge| {
+        vicinity.edges.len() > capacity
+            && vicinity.edges.iter().map(|&edge| edge_at(self.vertices, edge)).any(|edge| {
                 // An edge along one already counted adds only its end, if that is a new one in the cell.
                 let is_repeat = |known: &Edge| {
                     known.runs_along(edge)
-                        && [edge.0, edge.1]
-                            .into_iter()
-                            .all(|end| !region.rect.holds(end) || end == known.0 || end == known.1)
+                        && [edge.0, edge.1].into_iter().all(|end| {
+                            !vicinity.rect.holds(end) || end == known.0 || end == known.1
+                        })
                 };
                 if edge.reach() <= longest && !self.distinct.iter().any(is_repeat) {
                     self.distinct.push(edge);

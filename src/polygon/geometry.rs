@@ -42,6 +42,12 @@ impl Rect {
         [self.west, self.north]
     }
 
+    /// The four corners, and the first again.
+    pub fn ring(self) -> [Point; 5] {
+        let Self { west, south, east, north } = self;
+        [[west, south], [east, south], [east, north], [west, north], [west, south]]
+    }
+
     #[inline]
     pub fn holds(self, [x, y]: Point) -> bool {
         self.west <= x && x <= self.east && self.south <= y && y <= self.north
@@ -174,6 +180,27 @@ impl Edge {
         let ordered = |a: f64, b: f64| if a < b { (a, b) } else { (b, a) };
         let ((west, east), (south, north)) = (ordered(x0, x1), ordered(y0, y1));
         Rect { west, south, east, north }
+    }
+
+    /// The point this share of the way along.
+    #[inline]
+    pub fn at(self, share: f64) -> Point {
+        [0, 1].map(|axis| self.0[axis] + (self.1[axis] - self.0[axis]) * share)
+    }
+
+    /// About where the edge has the coordinate `at` on an axis. Its direction makes no difference.
+    #[inline]
+    pub fn crossing(self, axis: usize, at: f64) -> Point {
+        let is_nearer =
+            |a: Point, b: Point| ((a[axis] - at).abs(), a[axis]) < ((b[axis] - at).abs(), b[axis]);
+        let Self(near, far) = if is_nearer(self.0, self.1) { self } else { Self(self.1, self.0) };
+        let mut point = Self(near, far).at((at - near[axis]) / (far[axis] - near[axis]));
+        point[axis] = at;
+        point
+    }
+
+    pub fn moved_east(self, by: f64) -> Self {
+        Self([self.0[0] + by, self.0[1]], [self.1[0] + by, self.1[1]])
     }
 
     /// The longer side of the box around the edge.

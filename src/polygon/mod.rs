@@ -6,20 +6,22 @@
 
 mod boxes;
 mod build;
+mod centres;
 mod even_odd;
 mod features;
 mod geometry;
 mod measure;
 mod rasterize;
 mod record;
-mod region;
 mod sets;
 mod skipped;
 mod stored;
+mod vicinity;
 
 pub use build::write_tree;
+pub use centres::centres_inside;
 pub use features::{Attribute, Feature, Features};
-pub use geometry::{Point, Rect};
+pub use geometry::{Edge, Point, Rect, edges_of};
 pub use measure::{FeatureStats, clockwise_area, measure};
 pub use rasterize::Rasterized;
 pub use record::TreeStats;
@@ -27,3 +29,4 @@ pub use record::TreeStats;
 pub use record::{LeafReader, PolygonInfo};
 pub use sets::NumberedSets;
 pub use stored::{SORTED_POINTS, StoredPolygons};
+pub use vicinity::{Presence, Vicinity, edge_at};

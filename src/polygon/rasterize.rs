@@ -8,14 +8,15 @@ use std::rc::Rc;
 use std::sync::Arc;
 
 use super::StoredPolygons;
+use super::centres::centres_inside;
 use super::geometry::{Edge, Point, Rect};
-use super::region::{Presence, Region, edge_at};
+use super::vicinity::{Presence, Vicinity, edge_at};
 use crate::cell::{Cell, Window};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::tree::kernel::Rows;
 use crate::tree::{
-    Access, BRICK_LEVEL, BRICK_PIXELS, Brick, Code, Cursor, NODATA, Source, Span, bits, ones,
+    Access, BRICK_LEVEL, BRICK_PIXELS, Brick, Code, Cursor, NODATA, Source, Span, ones,
 };
 
 /// A cell's edges are read from the store if there are at most this many, or in a brick sixteen
@@ -29,8 +30,8 @@ pub struct Rasterized<F> {
     pub code_of: F,
 }
 
-/// A region and the vertices that its edges refer to. `None` if it has too many edges.
-type Known = Option<(Region, Rc<[Point]>)>;
+/// A vicinity and the vertices that its edges refer to. `None` if it has too many edges.
+type Known = Option<(Vicinity, Rc<[Point]>)>;
 
 struct RasterCursor<'a, F> {
     raster: &'a Rasterized<F>,
@@ -80,7 +81,7 @@ impl<F: Fn(&[u32]) -> Code> Rasterized<F> {
         })?;
         found.sort_unstable_by_key(|&(polygon, edge)| (polygon, edge.map(|(first, _)| first)));
         found.dedup_by_key(|&mut (polygon, edge)| (polygon, edge.map(|(first, _)| first)));
-        let (mut region, mut vertices) = (Region::empty(rect), Vec::new());
+        let (mut vicinity, mut vertices) = (Vicinity::empty(rect), Vec::new());
         for entries in found.chunk_by(|a, b| a.0 == b.0) {
             let (((feature, polygon), first), start) = (entries[0], vertices.len() as u32);
             vertices.extend(
@@ -89,12 +90,12 @@ impl<F: Fn(&[u32]) -> Code> Rasterized<F> {
                     .filter_map(|(_, edge)| *edge)
                     .flat_map(|(_, Edge(from, to))| [from, to]),
             );
-            region.add(
+            vicinity.add(
                 Presence { feature, polygon, inside: first.is_none() },
                 (start..vertices.len() as u32).step_by(2),
             );
         }
-        Ok(Some((region, vertices.into())))
+        Ok(Some((vicinity, vertices.into())))
     }
 }
 
@@ -103,9 +104,9 @@ impl<F: Fn(&[u32]) -> Code> Cursor for RasterCursor<'_, F> {
         self.path.retain(|(cell, _)| (cell.key()..cell.end()).contains(&key));
         loop {
             let (cell, parent) = match self.path.last() {
-                Some((cell, Some((region, _)))) if region.edges.is_empty() => {
+                Some((cell, Some((vicinity, _)))) if vicinity.edges.is_empty() => {
                     let mut features =
-                        region.polygons.iter().map(|(presence, _)| presence.feature).collect();
+                        vicinity.polygons.iter().map(|(presence, _)| presence.feature).collect();
                     return Ok(Span::Run {
                         code: self.raster.code(&mut features),
                         end: cell.end(),
@@ -123,8 +124,8 @@ impl<F: Fn(&[u32]) -> Code> Cursor for RasterCursor<'_, F> {
                 self.raster.centre(area.right() - 1, area.bottom() - 1),
             ]);
             let known = match parent {
-                Some((region, vertices)) => {
-                    Some((region.narrowed(rect, vertices), vertices.clone()))
+                Some((vicinity, vertices)) => {
+                    Some((vicinity.narrowed(rect, vertices), vertices.clone()))
                 }
                 None => self.raster.gather(
                     rect,
@@ -140,7 +141,7 @@ impl<F: Fn(&[u32]) -> Code> Cursor for RasterCursor<'_, F> {
         let (raster, area, mut features) = (self.raster, self.raster.area_of(*cell), Vec::new());
         let xs: Vec<f64> = (area.col..area.right()).map(|col| raster.centre(col, 0)[0]).collect();
         let ys: Vec<f64> = (area.row..area.bottom()).map(|row| raster.centre(0, row)[1]).collect();
-        let Some((region, vertices)) = known else {
+        let Some((vicinity, vertices)) = known else {
             let (mut reader, mut codes) = (raster.polygons.reader(), [NODATA; BRICK_PIXELS]);
             for (&y, codes) in ys.iter().zip(codes.chunks_mut(64)) {
                 for (&x, code) in xs.iter().zip(codes) {
@@ -154,11 +155,9 @@ impl<F: Fn(&[u32]) -> Code> Cursor for RasterCursor<'_, F> {
         };
 
         let mut sets = Sets::default();
-        for (presence, edges) in region.groups() {
-            let mut rows = [if presence.inside { !0 } else { 0 }; 64];
-            edges.iter().for_each(|&edge| {
-                flip_across(edge_at(vertices, edge), region.rect.corner(), &xs, &ys, &mut rows)
-            });
+        for (presence, edges) in vicinity.groups() {
+            let edges = edges.iter().map(|&edge| edge_at(vertices, edge));
+            let rows = centres_inside(presence.inside, edges, vicinity.rect.corner(), &xs, &ys);
             sets.add(presence.feature, &rows);
         }
         if sets.links.len() < 256 {
@@ -175,34 +174,6 @@ impl<F: Fn(&[u32]) -> Code> Cursor for RasterCursor<'_, F> {
             features.reverse();
             Ok(raster.code(&mut features))
         })
-    }
-}
-
-/// Flips the pixels that the edge separates from the corner.
-fn flip_across(edge: Edge, corner: Point, xs: &[f64], ys: &[f64], rows: &mut Rows) {
-    if edge.spans_x(corner[0]) {
-        let side = |y: f64| edge.has_on_left([corner[0], y]);
-        let (first, flips_first) = (side(ys[0]), side(ys[0]) != side(corner[1]));
-        let change = ys.partition_point(|&y| side(y) == first);
-        rows[if flips_first { 0..change } else { change..64 }]
-            .iter_mut()
-            .for_each(|row| *row = !*row);
-    }
-    let Edge(from, to) = edge;
-    let (slope, per_pixel) =
-        ((to[0] - from[0]) / (to[1] - from[1]), (xs.len() - 1) as f64 / (xs[xs.len() - 1] - xs[0]));
-    for (&y, row) in ys.iter().zip(rows).filter(|&(&y, _)| edge.spans_y(y)) {
-        // Start from where the edge should cross, and let the exact test have the last word.
-        let is_west = |col: usize| edge.has_on_left([xs[col], y]) == (to[1] > from[1]);
-        let mut col =
-            (((from[0] + (y - from[1]) * slope - xs[0]) * per_pixel + 1.0) as usize).min(xs.len());
-        while col > 0 && !is_west(col - 1) {
-            col -= 1;
-        }
-        while col < xs.len() && is_west(col) {
-            col += 1;
-        }
-        *row ^= if col > 0 { bits(col..64) } else { 0 };
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::Attribute;
 use super::geometry::{Point, Rect};
-use super::region::{Presence, Region};
+use super::vicinity::{Presence, Vicinity};
 use crate::cell::{Cell, MAX_SIDE, Window};
 use crate::grid::Crs;
 use crate::page::wire::{Fields, Put};
@@ -162,9 +162,9 @@ impl PolygonInfo {
 }
 
 /// Appends a leaf. Edges that follow one another go as one *chain*.
-pub fn put_leaf(out: &mut Vec<u8>, region: &Region) {
+pub fn put_leaf(out: &mut Vec<u8>, vicinity: &Vicinity) {
     let (mut feature, mut vertex) = (0, 0);
-    for (presence, edges) in region.groups() {
+    for (presence, edges) in vicinity.groups() {
         out.put_varint((presence.feature - feature).into());
         out.put_varint(u64::from(presence.polygon) << 1 | u64::from(presence.inside));
         feature = presence.feature;

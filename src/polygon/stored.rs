@@ -5,7 +5,7 @@ use std::ops::{ControlFlow, Range};
 
 use super::geometry::{Edge, Point, Rect};
 use super::record::{BLOCK_EDGES, FEATURES_KEY, LeafReader, PolygonInfo, VERTICES_KEY, take_value};
-use super::region::Presence;
+use super::vicinity::Presence;
 use super::{Attribute, Feature};
 use crate::cell::{Cell, key};
 use crate::error::{Error, Result, ensure};

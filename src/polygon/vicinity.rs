@@ -2,18 +2,19 @@
 
 use super::geometry::{Edge, Point, Rect};
 
-/// A polygon's part in a region.
+/// A polygon's part in a vicinity.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Presence {
     pub feature: u32,
     /// Its number within the feature.
     pub polygon: u32,
-    /// Whether it holds the region's corner.
+    /// Whether it holds the vicinity's corner.
     pub inside: bool,
 }
 
-/// All that decides which polygons hold a point of `rect`. A leaf is a stored region.
-pub struct Region {
+/// All that decides which polygons hold a point of `rect`. A leaf is a stored vicinity.
+#[derive(Clone)]
+pub struct Vicinity {
     pub rect: Rect,
     /// In order of feature and polygon, each with the count of its edges.
     pub polygons: Vec<(Presence, u32)>,
@@ -26,7 +27,7 @@ pub fn edge_at(vertices: &[Point], first: u32) -> Edge {
     Edge(vertices[first as usize], vertices[first as usize + 1])
 }
 
-impl Region {
+impl Vicinity {
     pub fn empty(rect: Rect) -> Self {
         Self { rect, polygons: Vec::new(), edges: Vec::new() }
     }
@@ -50,7 +51,7 @@ impl Region {
         }
     }
 
-    /// The region of a box within this one.
+    /// The vicinity of a box within this one.
     pub fn narrowed(&self, rect: Rect, vertices: &[Point]) -> Self {
         let mut narrow = Self::empty(rect);
         for (mut presence, edges) in self.groups() {
