@@ -77,6 +77,15 @@ impl Mapping {
         if (x + y).is_finite() { [x / self.steps[0], y / self.steps[1]] } else { NOWHERE }
     }
 
+    /// Boxes of radians from Greenwich that cover the globe once, and in which the map has no cut.
+    pub fn lobes(&self) -> Vec<[f64; 4]> {
+        let lobes = self.kernel.as_ref().map_or_else(Vec::new, Checked::lobes).into_iter();
+        let from_greenwich = |[west, south, east, north]: [f64; 4]| {
+            [west + self.meridian, south, east + self.meridian, north]
+        };
+        lobes.map(from_greenwich).collect()
+    }
+
     fn ordered(&self, [a, b]: [f64; 2]) -> [f64; 2] {
         if self.is_north_first { [b, a] } else { [a, b] }
     }

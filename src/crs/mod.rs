@@ -12,6 +12,8 @@ mod define;
 #[cfg(feature = "crs")]
 pub mod geokeys;
 #[cfg(feature = "crs")]
+mod globe;
+#[cfg(feature = "crs")]
 mod identify;
 #[cfg(feature = "crs")]
 mod kernel;
@@ -40,6 +42,8 @@ mod transformer;
 use std::fmt;
 use std::sync::{Arc, LazyLock};
 
+#[cfg(feature = "crs")]
+pub use globe::Globe;
 pub use surface::{Ellipsoid, Surface};
 #[cfg(feature = "crs")]
 pub use transformer::Transformer;
@@ -170,6 +174,11 @@ impl Crs {
 
     pub(crate) fn surface(&self) -> Surface {
         self.definition().surface
+    }
+
+    /// The test for a cache, since equal systems may still declare different shifts.
+    fn is_spelled_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0) || self.definition() == other.definition()
     }
 
     fn is_identical(&self, other: &Self) -> bool {

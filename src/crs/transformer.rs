@@ -76,10 +76,8 @@ impl Transformer {
 
     fn remembered(from: &Crs, to: &Crs, bounds: Option<[f64; 4]>) -> Result<Self> {
         static RECENT: Recent<(Crs, Crs, Option<[f64; 4]>), Transformer> = Recent::new();
-        // Equal systems may still declare different shifts.
-        let is_it = |a: &Crs, b: &Crs| Arc::ptr_eq(&a.0, &b.0) || a.definition() == b.definition();
         RECENT.get_or_make(
-            |known| known.2 == bounds && is_it(&known.0, from) && is_it(&known.1, to),
+            |known| known.2 == bounds && known.0.is_spelled_as(from) && known.1.is_spelled_as(to),
             || {
                 Ok((
                     (from.clone(), to.clone(), bounds),
@@ -117,6 +115,19 @@ impl Transformer {
     /// Says so if no shift between the datums is known, and longitude and latitude are kept.
     pub fn warning(&self) -> Option<&Message> {
         self.0.warning.as_ref()
+    }
+
+    /// The two systems' mappings, unless coordinates stay as they are.
+    pub(super) fn mappings(&self) -> Option<[Arc<Mapping>; 2]> {
+        self.0.ends.as_ref().map(|ends| ends.each_ref().map(|end| end.mapping.clone()))
+    }
+
+    /// Moves radians from the first system's datum to the second's.
+    pub(super) fn shifted(&self, point: [f64; 2]) -> [f64; 2] {
+        match &self.0.ends {
+            Some([from, to]) => self.0.shifted(point, from, to, |shift| &shift.forward),
+            None => point,
+        }
     }
 }
 
@@ -172,17 +183,24 @@ impl Plan {
     fn run(&self, points: &mut [[f64; 2]], from: &End, to: &End, way: fn(&Operation) -> &Affine) {
         points.iter_mut().for_each(|point| *point = from.mapping.unproject(*point));
         if !self.shifts.is_empty() {
-            let share_ellipsoid = from.ellipsoid.distance_to(to.ellipsoid) < 1e-3;
-            for point in points.iter_mut() {
-                let affine = shift::best_at(&self.shifts, *point).map(way);
-                if let Some(affine) =
-                    affine.filter(|&&it| !share_ellipsoid || it != Affine::IDENTITY)
-                {
-                    *point = affine.shift(*point, from.ellipsoid, to.ellipsoid);
-                }
-            }
+            points.iter_mut().for_each(|point| *point = self.shifted(*point, from, to, way));
         }
         points.iter_mut().for_each(|point| *point = to.mapping.project(*point, &from.mapping));
+    }
+
+    #[inline]
+    fn shifted(
+        &self,
+        point: [f64; 2],
+        from: &End,
+        to: &End,
+        way: fn(&Operation) -> &Affine,
+    ) -> [f64; 2] {
+        let moves = |affine: &&Affine| {
+            **affine != Affine::IDENTITY || from.ellipsoid.distance_to(to.ellipsoid) >= 1e-3
+        };
+        let affine = shift::best_at(&self.shifts, point).map(way).filter(moves);
+        affine.map_or(point, |affine| affine.shift(point, from.ellipsoid, to.ellipsoid))
     }
 }
 

@@ -33,6 +33,11 @@ trait Kernel: Send + Sync {
     fn forward(&self, point: [f64; 2]) -> [f64; 2];
     /// Unless the kernel is [`Trust::Both`], a first guess is enough.
     fn inverse(&self, point: [f64; 2]) -> [f64; 2];
+
+    /// West, south, east and north of the parts between which the map is cut.
+    fn lobes(&self) -> Vec<[f64; 4]> {
+        vec![[-PI, -FRAC_PI_2, PI, FRAC_PI_2]]
+    }
 }
 
 /// Which directions of a kernel are right wherever they give a longitude and latitude in range.
@@ -85,6 +90,10 @@ pub fn of(projection: &Known, ellipsoid: Ellipsoid) -> Result<Checked, String> {
 }
 
 impl Checked {
+    pub fn lobes(&self) -> Vec<[f64; 4]> {
+        self.kernel.lobes()
+    }
+
     #[inline]
     pub fn forward(&self, point: [f64; 2]) -> [f64; 2] {
         let image = self.kernel.forward(point);

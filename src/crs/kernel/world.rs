@@ -84,6 +84,12 @@ impl Homolosine {
 }
 
 impl Kernel for Homolosine {
+    fn lobes(&self) -> Vec<[f64; 4]> {
+        let north = self.north.iter().map(|&[west, _, east]| [west, 0.0, east, 90.0]);
+        let south = self.south.iter().map(|&[west, _, east]| [west, -90.0, east, 0.0]);
+        north.chain(south).map(|lobe| lobe.map(f64::to_radians)).collect()
+    }
+
     fn forward(&self, [longitude, latitude]: [f64; 2]) -> [f64; 2] {
         let ([_, centre, _], radius) = (self.lobe(longitude, latitude), self.caps.radius);
         if latitude.abs() < SEAM {

@@ -1,0 +1,147 @@
+//! The way between two systems in two halves, with longitude and latitude in the middle.
+//!
+//! A point can be transformed in one go, but a shape cannot: it must be cut where the second map
+//! is, and kept from where that map's formula fails. Both are boxes of longitude and latitude.
+
+use std::f64::consts::{FRAC_PI_2, TAU};
+use std::sync::Arc;
+
+use super::mapping::Mapping;
+use super::recent::Recent;
+use super::{Crs, Surface, Transformer};
+use crate::error::Result;
+
+/// Points along each side of a layer that tell how far it reaches.
+const SAMPLES: u32 = 64;
+/// Radians that keep a shape on its own side of a cut.
+const CLEARANCE: f64 = 1e-13;
+/// Shapes stop at this latitude on a map whose pole lies at infinity.
+const SHORT_OF_THE_POLE: f64 = FRAC_PI_2 - 1e-5;
+/// Files overshoot a pole by up to this many degrees.
+const OVERSHOOT: f64 = 1e-6;
+
+/// Points on the globe are radians from Greenwich, on the second system's datum.
+pub struct Globe {
+    transformer: Transformer,
+    from: End,
+    to: End,
+    /// Boxes that hold all of the layer, and in which its map has no cut.
+    pub lobes: Vec<[f64; 4]>,
+}
+
+struct End {
+    mapping: Arc<Mapping>,
+    surface: Surface,
+}
+
+impl Globe {
+    /// For a layer with these bounds in `to`. `None` if coordinates stay as they are.
+    pub fn between(from: &Crs, to: &Crs, bounds: [f64; 4]) -> Result<Option<Arc<Self>>> {
+        static RECENT: Recent<(Crs, Crs, [f64; 4]), Option<Arc<Globe>>> = Recent::new();
+        let make = || {
+            let transformer = Transformer::for_area(from, to, bounds)?;
+            let globe = transformer.mappings().map(|[start, end]| {
+                let from = End { mapping: start, surface: from.surface() };
+                let to = End { mapping: end, surface: to.surface() };
+                Arc::new(Self { lobes: to.lobes(bounds), transformer, from, to })
+            });
+            Ok(((from.clone(), to.clone(), bounds), globe))
+        };
+        RECENT.get_or_make(
+            |known| known.2 == bounds && known.0.is_spelled_as(from) && known.1.is_spelled_as(to),
+            make,
+        )
+    }
+
+    /// Whether longitudes keep the turn that they were given in, so that they never jump.
+    pub fn keeps_turns(&self) -> bool {
+        self.from.surface.full_turn().is_some()
+    }
+
+    /// From the first system onto the globe.
+    pub fn lift(&self, point: [f64; 2]) -> [f64; 2] {
+        let lifted = self.from.unproject(point);
+        // A shift would shrink a whole edge along the pole to a point beside it.
+        if lifted[1].abs() == FRAC_PI_2 { lifted } else { self.transformer.shifted(lifted) }
+    }
+
+    /// From the globe into the second system.
+    pub fn lay(&self, point: [f64; 2]) -> [f64; 2] {
+        self.to.project(point)
+    }
+
+    /// The north and the south pole in the first system.
+    pub fn poles(&self) -> [[f64; 2]; 2] {
+        [FRAC_PI_2, -FRAC_PI_2].map(|latitude| self.from.project([0.0, latitude]))
+    }
+}
+
+impl End {
+    fn unproject(&self, [x, y]: [f64; 2]) -> [f64; 2] {
+        match self.surface {
+            Surface::Plane { .. } => self.mapping.unproject([x, y]),
+            Surface::WebMercator => self.surface.radians(x, y).into(),
+            Surface::LonLat { degrees_per_unit, .. } => {
+                let [longitude, _] = self.mapping.unproject([x, 0.0]);
+                let is_latitude = (y * degrees_per_unit).abs() <= 90.0 + OVERSHOOT;
+                if is_latitude { [longitude, self.surface.radians(x, y).1] } else { [f64::NAN; 2] }
+            }
+        }
+    }
+
+    fn project(&self, point: [f64; 2]) -> [f64; 2] {
+        let [x, y] = self.mapping.project(point, &self.mapping);
+        match self.surface.full_turn().filter(|_| self.surface == Surface::WebMercator) {
+            Some(turn) => [point[0] / TAU * turn, y],
+            None => [x, y],
+        }
+    }
+
+    fn lobes(&self, bounds: [f64; 4]) -> Vec<[f64; 4]> {
+        let reach = self.reach(bounds);
+        if self.surface.full_turn().is_some() {
+            return vec![reach];
+        }
+        let mut lobes = Vec::new();
+        for [west, south, east, north] in self.mapping.lobes() {
+            let (south, north) = (south.max(reach[1]), north.min(reach[3]));
+            let (west, east) = ((west + CLEARANCE).max(reach[0]), (east - CLEARANCE).min(reach[2]));
+            lobes.extend((west < east && south < north).then_some([west, south, east, north]));
+        }
+        lobes
+    }
+
+    /// A box on the globe that holds all within `bounds`, with room to spare.
+    fn reach(&self, [west, mut south, east, mut north]: [f64; 4]) -> [f64; 4] {
+        if let Surface::LonLat { degrees_per_unit, .. } = self.surface {
+            let pole = 90.0 / degrees_per_unit;
+            (south, north) = (south.clamp(-pole, pole), north.clamp(-pole, pole));
+        }
+        let corners = [[west, south], [east, south], [east, north], [west, north], [west, south]];
+        let along = |side: &[[f64; 2]], step: u32| {
+            let share = f64::from(step) / f64::from(SAMPLES);
+            [0, 1].map(|axis| side[0][axis] + (side[1][axis] - side[0][axis]) * share)
+        };
+        let border: Vec<[f64; 2]> = (corners.windows(2))
+            .flat_map(|side| (0..=SAMPLES).map(move |step| self.unproject(along(side, step))))
+            .collect();
+        let mut reach = [f64::NEG_INFINITY, f64::NEG_INFINITY, f64::INFINITY, f64::INFINITY];
+        // Beyond the rim of the map, the border tells nothing.
+        if border.iter().all(|point| !point[0].is_nan()) {
+            for axis in 0..2 {
+                let steps = border.windows(2).map(|pair| (pair[1][axis] - pair[0][axis]).abs());
+                let (margin, all) = (steps.fold(0.0, f64::max), border.iter().map(|at| at[axis]));
+                reach[axis] = all.clone().fold(f64::INFINITY, f64::min) - margin;
+                reach[axis + 2] = all.fold(f64::NEG_INFINITY, f64::max) + margin;
+            }
+        }
+        for (side, sign) in [(1, -1.0), (3, 1.0)] {
+            let [x, y] = self.project([border[0][0].max(-TAU), sign * FRAC_PI_2]);
+            let is_near = x.hypot(y) < 1e12;
+            let limit = if is_near { FRAC_PI_2 } else { SHORT_OF_THE_POLE };
+            let holds_pole = (west..=east).contains(&x) && (south..=north).contains(&y);
+            reach[side] = sign * if holds_pole { limit } else { (sign * reach[side]).min(limit) };
+        }
+        reach
+    }
+}
