@@ -15,7 +15,7 @@ pub use projector::Projector;
 use crate::cell::{Cell, MAX_SIDE, Side, Window};
 pub use crate::crs::Crs;
 pub(crate) use crate::crs::{Ellipsoid, Surface};
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, ensure};
 
 /// The side of a box this close to a pixel's edge, in pixels, counts as lying on it.
 pub(crate) const SNAP: f64 = 1e-3;
@@ -174,41 +174,47 @@ impl Grid {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn windows(&self, bbox: [f64; 4]) -> Result<Vec<Window>> {
-        let [west, south, mut east, north] = bbox;
-        let invalid =
-            |why: &str| error!(InvalidArgument, "the box {west},{south},{},{north} {why}", bbox[2]);
-        if let Some(turn) = self.surface().full_turn().filter(|_| west > east) {
-            east += turn;
-        }
-        if !(bbox.iter().all(|n| n.is_finite()) && west < east && south < north) {
-            return Err(invalid("is empty or not finite; give WEST,SOUTH,EAST,NORTH"));
-        }
-        let span = |a: f64, b: f64, side: u32| {
-            let clamp = |at: f64| at.clamp(0.0, side.into()) as u32;
-            let start = clamp(a.min(b).floor());
-            (start, clamp(a.max(b).ceil()) - start)
-        };
-        let (row, height) = span(self.row_of(north), self.row_of(south), self.height);
+        let windows = self.windows_if_any(bbox)?;
+        let [west, south, east, north] = self.bounds();
+        ensure!(
+            !windows.is_empty(),
+            InvalidArgument,
+            "the box {} is outside the extent {west},{south},{east},{north}",
+            bbox.map(|side| side.to_string()).join(",")
+        );
+        Ok(windows)
+    }
+
+    /// Like [`Self::windows`], with none for a box that misses the grid.
+    pub(crate) fn windows_if_any(&self, bbox: [f64; 4]) -> Result<Vec<Window>> {
+        let [west, south, east, north] = unwrapped_box(bbox, self.surface())?;
         let shifts = self.surface().full_turn().map_or(vec![0.0], |turn| {
             let first = self.turns_east(west, turn) * turn;
             vec![first, first + turn]
         });
         let mut windows: Vec<Window> = Vec::new();
         for shift in shifts {
-            let (col, width) =
-                span(self.col_of(west - shift), self.col_of(east - shift), self.width);
-            let window = Window::new(col, row, width, height);
+            let Some(window) = self.window_over([west - shift, south, east - shift, north]) else {
+                continue;
+            };
             match windows.first_mut() {
-                _ if window.pixels() == 0 => {}
                 Some(first) if window.right() >= first.col => *first = first.join(window),
                 _ => windows.push(window),
             }
         }
-        if windows.is_empty() {
-            let [west, south, east, north] = self.bounds();
-            return Err(invalid(&format!("is outside the extent {west},{south},{east},{north}")));
-        }
         Ok(windows)
+    }
+
+    /// The pixels that a box overlaps as it stands, whatever the turn of its longitudes.
+    pub(crate) fn window_over(&self, [west, south, east, north]: [f64; 4]) -> Option<Window> {
+        let span = |a: f64, b: f64, side: u32| {
+            let clamp = |at: f64| at.clamp(0.0, side.into()) as u32;
+            let start = clamp(a.min(b).floor());
+            (start, clamp(a.max(b).ceil()) - start)
+        };
+        let (col, width) = span(self.col_of(west), self.col_of(east), self.width);
+        let (row, height) = span(self.row_of(north), self.row_of(south), self.height);
+        Some(Window::new(col, row, width, height)).filter(|window| window.pixels() > 0)
     }
 
     /// The grid of a window, in the same place on the ground.
@@ -245,6 +251,15 @@ impl Grid {
         Surface::of(self.crs())
     }
 
+    /// About the angle that a pixel's shorter side makes at the Earth's centre, where the map is true.
+    pub(crate) fn radians_in_a_pixel(&self) -> f64 {
+        let side = self.step.0.min(self.step.1.abs());
+        match self.surface() {
+            Surface::Plane { metres_per_unit } => side * metres_per_unit / Ellipsoid::WGS84.radius,
+            curved => curved.radians(side, 0.0).0,
+        }
+    }
+
     /// A full turn of longitude in world units, on a longitude/latitude grid.
     pub(crate) fn turn(&self) -> Option<f64> {
         self.surface().full_turn().filter(|_| self.surface() != Surface::WebMercator)
@@ -265,6 +280,18 @@ impl Grid {
     fn turns_east(&self, x: f64, turn: f64) -> f64 {
         position(x, self.origin.0, turn).floor()
     }
+}
+
+/// Checks a box. If it crosses the antimeridian, its east runs on past that.
+pub(crate) fn unwrapped_box(bbox: [f64; 4], surface: Surface) -> Result<[f64; 4]> {
+    let [west, south, given, north] = bbox;
+    let east = given + surface.full_turn().filter(|_| west > given).unwrap_or(0.0);
+    ensure!(
+        bbox.iter().all(|side| side.is_finite()) && west < east && south < north,
+        InvalidArgument,
+        "the box {west},{south},{given},{north} is empty or not finite; give WEST,SOUTH,EAST,NORTH"
+    );
+    Ok([west, south, east, north])
 }
 
 pub(crate) fn check_point(x: f64, y: f64) -> Result<()> {

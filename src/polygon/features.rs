@@ -82,6 +82,8 @@ pub struct Features {
     pub(crate) feature_ends: Vec<u32>,
     pub(crate) values: Vec<Attribute>,
     pub(crate) skipped: Skipped,
+    /// The first feature that came from a file or text with a ring that had to be closed.
+    pub(crate) first_unclosed: Option<usize>,
     /// Warnings about single files.
     pub(crate) notes: Vec<Message>,
 }
@@ -181,9 +183,21 @@ impl Features {
         (0..self.len()).filter(|&feature| group(&self.feature_ends, feature).is_empty()).count()
     }
 
+    /// The rings of each polygon of a feature.
+    pub(crate) fn polygons_of(&self, feature: usize) -> impl Iterator<Item = Vec<&[Point]>> {
+        let ring = |ring| &self.vertices[group(&self.ring_ends, ring)];
+        group(&self.feature_ends, feature)
+            .map(move |polygon| group(&self.polygon_ends, polygon).map(ring).collect())
+    }
+
     /// Adds a ring from a file, where one of too few points is only counted.
     pub(crate) fn add_ring_or_skip(&mut self, ring: &[Point]) -> Result<()> {
-        let Some(refusal) = self.refusal_of_sliver(ring) else { return self.add_ring(ring) };
+        let Some(refusal) = self.refusal_of_sliver(ring) else {
+            if ring.first() != ring.last() {
+                self.first_unclosed.get_or_insert(self.len());
+            }
+            return self.add_ring(ring);
+        };
         self.skipped.refusal.get_or_insert(refusal);
         self.skipped.slivers.add(self.len());
         Ok(())

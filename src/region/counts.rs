@@ -1,0 +1,279 @@
+//! The pixels and area of each class within a cover.
+
+use std::ops::Range;
+
+use super::cover::{Cover, Fill, Part};
+use super::stencil::Stencil;
+use crate::cell::{Window, key};
+use crate::control::Control;
+use crate::error::Result;
+use crate::grid::{Band, Metric};
+use crate::tree::kernel::{Rows, accelerated};
+use crate::tree::{
+    Access, BRICK_LEVEL, BRICK_SIDE, Block, Brick, Code, Cursor, Interner, NODATA, Source, Span,
+    chunks, clip, for_each_block, ones,
+};
+
+/// A cover with more pixels in its window is worth threads.
+const LARGE: u64 = 1 << 20;
+/// The pages in a task, where a whole cell has many.
+const PAGES_A_TASK: usize = 8;
+/// A brick with more classes is counted pixel by pixel, not class by class.
+const FEW_CLASSES: usize = 32;
+
+/// How much of one class lies in a region. [`Layer::areas`](crate::Layer::areas) has an example.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct ClassArea {
+    /// The class.
+    pub value: i64,
+    /// The number of pixels, which with [`Coverage::Exact`](crate::Coverage::Exact) has a fraction.
+    pub pixels: f64,
+    /// The number of those that count in full. Unlike `pixels`, it is exact past 2^53.
+    pub whole_pixels: u64,
+    /// The area in square metres.
+    pub area_m2: f64,
+    /// Its share of the area of all classes in the region, from 0 to 1.
+    pub share: f64,
+}
+
+#[derive(Default)]
+struct Counts {
+    classes: Interner,
+    sums: Vec<Sum>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Sum {
+    whole_pixels: u64,
+    /// Their area, in the metric's units.
+    whole_area: i128,
+    partial_pixels: f64,
+    partial_m2: f64,
+}
+
+/// Counts on one thread, and keeps its cursor and buffers from one cover to the next.
+pub struct Counter<'a> {
+    cursor: Box<dyn Cursor + 'a>,
+    metric: &'a Metric,
+    brick: Brick,
+    stencil: Stencil,
+    counts: Counts,
+}
+
+/// The classes in order of value. The sums do not depend on the number of threads.
+pub fn count(
+    source: &dyn Source,
+    metric: &Metric,
+    cover: &Cover,
+    control: &Control,
+) -> Result<Vec<ClassArea>> {
+    if Counter::is_enough_for(cover.window) {
+        return Counter::new(source, metric, Access::Query).count(cover);
+    }
+    let (tasks, mut total) = (tasks(source, cover)?, Counts::default());
+    let count_task = |task: usize| {
+        let ((part, keys), mut counter) =
+            (&tasks[task], Counter::new(source, metric, Access::Stream));
+        match keys {
+            Some(keys) => counter.add_inside(part.area, keys.clone()),
+            None => counter.add_part(cover, part),
+        }?;
+        Ok(counter.counts)
+    };
+    control.in_order(tasks.len(), count_task, |counts| {
+        total.absorb(&counts);
+        Ok(())
+    })?;
+    Ok(total.take_rows(metric))
+}
+
+/// A part, or a range of the keys in one that is covered throughout.
+type Task<'a> = (&'a Part, Option<Range<u64>>);
+
+fn tasks<'a>(source: &dyn Source, cover: &'a Cover) -> Result<Vec<Task<'a>>> {
+    let is_divided =
+        |part: &Part| part.area.pixels() > LARGE && matches!(Fill::of(&part.near), Fill::Full(_));
+    let ranges = if cover.parts.iter().any(is_divided) {
+        chunks(source, cover.window.cell_keys(BRICK_LEVEL), |_| PAGES_A_TASK)?
+    } else {
+        Vec::new()
+    };
+    let mut tasks = Vec::new();
+    for part in &cover.parts {
+        if is_divided(part) {
+            let own = part.area.cell_keys(BRICK_LEVEL);
+            let later = &ranges[ranges.partition_point(|keys| keys.end <= own.start)..];
+            let within = later.iter().take_while(|keys| keys.start < own.end);
+            tasks.extend(within.map(|keys| (part, Some(keys.clone()))));
+        } else {
+            tasks.push((part, None));
+        }
+    }
+    Ok(tasks)
+}
+
+impl<'a> Counter<'a> {
+    pub fn new(source: &'a dyn Source, metric: &'a Metric, access: Access) -> Self {
+        let (brick, stencil, counts) = Default::default();
+        Self { cursor: source.cursor(access), metric, brick, stencil, counts }
+    }
+
+    /// Whether a cover with this window is counted sooner than threads would start.
+    pub fn is_enough_for(window: Window) -> bool {
+        window.pixels() <= LARGE
+    }
+
+    pub fn count(&mut self, cover: &Cover) -> Result<Vec<ClassArea>> {
+        cover.parts.iter().try_for_each(|part| self.add_part(cover, part))?;
+        Ok(self.counts.take_rows(self.metric))
+    }
+
+    fn add_part(&mut self, cover: &Cover, part: &Part) -> Result<()> {
+        match Fill::of(&part.near) {
+            Fill::Empty => Ok(()),
+            Fill::Full(_) => self.add_inside(part.area, 0..key::END),
+            Fill::Mixed if part.cell.level() == BRICK_LEVEL => self.add_border(cover, part),
+            Fill::Mixed => cover.children(part).try_for_each(|child| self.add_part(cover, &child)),
+        }
+    }
+
+    fn add_inside(&mut self, window: Window, keys: Range<u64>) -> Result<()> {
+        let Self { cursor, metric, counts, .. } = self;
+        for_each_block(&mut **cursor, window, keys, |area, block| {
+            match block {
+                Block::Uniform(code) => {
+                    let column =
+                        metric.parallel(area.bottom()).area - metric.parallel(area.row).area;
+                    counts
+                        .of(code)
+                        .add_whole(area.pixels(), i128::from(area.width) * i128::from(column));
+                }
+                Block::Mixed(brick, part) => {
+                    let mut rows = [!0; 64];
+                    clip(&mut rows, part.cols(), part.rows());
+                    let band = metric.band(area.row / BRICK_SIDE * BRICK_SIDE);
+                    counts.add_brick(brick, &rows, band.as_deref());
+                }
+            }
+            Ok(())
+        })
+    }
+
+    fn add_border(&mut self, cover: &Cover, part: &Part) -> Result<()> {
+        let Self { cursor, metric, brick, stencil, counts } = self;
+        match cursor.seek(part.cell.key())? {
+            Span::Run { code: NODATA, .. } => return Ok(()),
+            Span::Run { code, .. } => brick.fill(code),
+            Span::Brick => cursor.expand(brick)?,
+        }
+        stencil.cut(cover, part.area, &part.near)?;
+        let band = metric.band(part.cell.row());
+        counts.add_brick(brick, &stencil.whole, band.as_deref());
+        for &(place, fraction) in &stencil.partial {
+            let units = band.as_ref().map_or(0, |band| band.weights[place / 64].area);
+            let sum = counts.of(brick.code(place));
+            sum.partial_pixels += fraction;
+            sum.partial_m2 += fraction * metric.square_metres(1, units.into());
+        }
+        Ok(())
+    }
+}
+
+impl Sum {
+    #[inline(always)]
+    fn add_whole(&mut self, pixels: u64, area: i128) {
+        self.whole_pixels += pixels;
+        self.whole_area += area;
+    }
+}
+
+impl Counts {
+    #[inline(always)]
+    fn of(&mut self, code: Code) -> &mut Sum {
+        let number = self.classes.intern(code);
+        if number == self.sums.len() {
+            self.sums.push(Sum::default());
+        }
+        &mut self.sums[number]
+    }
+
+    /// Adds the pixels of a brick that are set in `rows`.
+    fn add_brick(&mut self, brick: &Brick, rows: &Rows, band: Option<&Band>) {
+        if brick.codes().len() > FEW_CLASSES {
+            let mut sums = vec![Sum::default(); brick.codes().len()];
+            for (row, &cols) in rows.iter().enumerate() {
+                let area = band.map_or(0, |band| band.weights[row].area.into());
+                ones(cols).for_each(|col| sums[brick.index(64 * row + col)].add_whole(1, area));
+            }
+            for (&code, sum) in brick.codes().iter().zip(sums) {
+                self.of(code).add_whole(sum.whole_pixels, sum.whole_area);
+            }
+            return;
+        }
+        accelerated(
+            #[inline(always)]
+            || {
+                // The last class has what the others leave.
+                let mut rest = weigh(rows.iter().copied(), band);
+                let (last, others) = brick.codes().split_last().expect("a brick has a code");
+                for (index, &code) in others.iter().enumerate() {
+                    let own = brick.rows_of(index);
+                    let (pixels, area) =
+                        weigh(own.iter().zip(rows).map(|(own, row)| own & row), band);
+                    self.of(code).add_whole(pixels, area);
+                    rest = (rest.0 - pixels, rest.1 - area);
+                }
+                self.of(*last).add_whole(rest.0, rest.1);
+            },
+        );
+    }
+
+    fn absorb(&mut self, other: &Self) {
+        for (&code, more) in other.classes.iter().zip(&other.sums) {
+            let sum = self.of(code);
+            sum.add_whole(more.whole_pixels, more.whole_area);
+            sum.partial_pixels += more.partial_pixels;
+            sum.partial_m2 += more.partial_m2;
+        }
+    }
+
+    /// Leaves the counts empty.
+    fn take_rows(&mut self, metric: &Metric) -> Vec<ClassArea> {
+        let row = |(&value, sum): (&Code, Sum)| ClassArea {
+            value,
+            pixels: sum.whole_pixels as f64 + sum.partial_pixels,
+            whole_pixels: sum.whole_pixels,
+            area_m2: metric.square_metres(sum.whole_pixels, sum.whole_area) + sum.partial_m2,
+            share: 0.0,
+        };
+        let rows = self.classes.iter().zip(self.sums.drain(..)).map(row);
+        let mut rows: Vec<ClassArea> =
+            rows.filter(|row| row.value != NODATA && row.pixels > 0.0).collect();
+        self.classes.clear();
+        rows.sort_unstable_by_key(|row| row.value);
+        ClassArea::share_out(&mut rows);
+        rows
+    }
+}
+
+impl ClassArea {
+    /// Sets the shares from the areas. Pixels past a pole have no area, and then no share.
+    pub(crate) fn share_out(rows: &mut [Self]) {
+        let total = rows.iter().map(|row| row.area_m2).sum::<f64>().max(f64::MIN_POSITIVE);
+        rows.iter_mut().for_each(|row| row.share = row.area_m2 / total);
+    }
+}
+
+/// The number of set pixels, and their area in the metric's units.
+#[inline(always)]
+fn weigh(rows: impl Iterator<Item = u64>, band: Option<&Band>) -> (u64, i128) {
+    let counts = rows.map(|row| u64::from(row.count_ones()));
+    let Some(band) = band else { return (counts.sum(), 0) };
+    // A column from pole to pole has under 2^55 units, so 64 of them fit.
+    let (pixels, area) =
+        counts.zip(&band.weights).fold((0, 0), |(pixels, area), (count, weights)| {
+            (pixels + count, area + count as i64 * weights.area)
+        });
+    (pixels, area.into())
+}
