@@ -52,6 +52,8 @@ pub enum Caller {
 pub(crate) struct Term([&'static str; 3]);
 
 impl Term {
+    pub const ALIGN: Self =
+        Self(["Layer::aligned_to", "--align nearest or --align majority", "warp(like=...)"]);
     pub const BAND: Self = Self(["LoadOptions::band", "--band", "band="]);
     pub const CRS: Self = Self(["LoadOptions::crs", "--crs", "crs="]);
     pub const ENCODING: Self = Self(["LoadOptions::encoding", "--encoding", "encoding="]);
@@ -181,6 +183,16 @@ impl Error {
     #[cold]
     pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
         self.0.message = self.0.message.within(place);
+        self
+    }
+
+    /// Adds a line of advice.
+    #[cold]
+    pub(crate) fn followed_by(mut self, advice: &Message) -> Self {
+        let own = &self.0.message;
+        self.0.message = Message::for_each_caller(|caller| {
+            format!("{}\n{}", own.spelled_for(caller), advice.spelled_for(caller))
+        });
         self
     }
 

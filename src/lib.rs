@@ -110,6 +110,7 @@ mod ingest;
 mod page;
 mod polygon;
 mod query;
+mod region;
 mod store;
 mod tree;
 mod warp;
@@ -119,7 +120,8 @@ pub use analysis::{
 };
 pub use api::{
     ClassMap, ComponentOptions, Import, KeyRange, Layer, LayerKind, LayerSpec, Mask, Overlap, Part,
-    PolygonLayer, Store, Transaction, Writer, ZoneStats,
+    PolygonLayer, Selection, Shapes, Store, Transaction, Writer, ZoneAreas, ZoneOverlaps,
+    ZoneStats,
 };
 pub use cell::{Cell, Side, Window};
 pub use control::Control;
@@ -141,6 +143,7 @@ pub use grid::Projector;
 pub use ingest::{Breaks, Number};
 pub use polygon::{Attribute, Feature, FeatureStats, Features, TreeStats};
 pub use query::{Color, Nearest};
+pub use region::{ClassArea, Coverage, Region};
 pub use store::{FORMAT_VERSION, Fault, Verification, WriterOptions};
 pub use tree::{ClassSet, Leaf, Leaves, Sample, SampleType, Value};
 pub use warp::{Resampling, Target};

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use super::{Layer, Mask};
 use crate::cell::Window;
-use crate::error::{Result, error};
+use crate::error::{Error, Result, error, message};
 use crate::grid::Grid;
 use crate::store::raster::RasterInfo;
 use crate::tree::ops::{Formula, Over, Stencil};
@@ -19,7 +19,8 @@ pub(super) struct Aligned {
 impl Aligned {
     /// `beyond` is the value where the layer does not reach. Longitude is matched modulo 360.
     pub fn new(layer: &Layer, grid: &Grid, beyond: Code) -> Result<Self> {
-        Ok(Self::at(layer, &grid.offsets_of(layer.grid())?, grid, beyond))
+        let offsets = grid.offsets_of(layer.grid()).map_err(with_advice_to_align)?;
+        Ok(Self::at(layer, &offsets, grid, beyond))
     }
 
     /// A copy of the layer at each of one or more offsets, the first on top.
@@ -40,6 +41,12 @@ impl Aligned {
             !may_overlap && width == u64::from(extent.width) && height == extent.height;
         Self { source, has_nodata: layer.has_nodata() || beyond == NODATA && !is_covered }
     }
+}
+
+pub(super) fn with_advice_to_align(error: Error) -> Error {
+    error.followed_by(
+        &message!("to resample the second onto the grid of the first, use {ALIGN}"; ALIGN),
+    )
 }
 
 impl Layer {
@@ -66,6 +73,12 @@ impl Layer {
     pub fn crop_to(&self, bbox: [f64; 4]) -> Result<Self> {
         let windows = self.grid().windows(bbox)?;
         let &[first, second] = &windows[..] else { return self.crop(windows[0]) };
+        self.crop_across_seam(first, second)
+    }
+
+    /// From a window at the east end of the grid to one at its west end, in the same rows.
+    pub(super) fn crop_across_seam(&self, first: Window, second: Window) -> Result<Self> {
+        debug_assert_eq!(first.rows(), second.rows());
         let turn = self.grid().turn_in_pixels().ok_or_else(|| {
             error!(
                 Mismatch,

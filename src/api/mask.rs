@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Layer;
-use super::derive::Aligned;
+use super::derive::{Aligned, with_advice_to_align};
 use crate::cell::Cell;
 use crate::error::Result;
 use crate::query::{self, Color, Nearest};
@@ -143,7 +143,7 @@ impl Mask {
     }
 
     fn combine(&self, other: &Self, truth: fn(bool, bool) -> bool) -> Result<Self> {
-        let grid = self.layer.grid().joined(other.layer.grid())?;
+        let grid = self.layer.grid().joined(other.layer.grid()).map_err(with_advice_to_align)?;
         let (own, theirs) = (self.to_layer(), other.to_layer());
         let left = Aligned::new(&own, &grid, self.nodata)?;
         let right = Aligned::new(&theirs, &grid, other.nodata)?;

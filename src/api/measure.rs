@@ -1,16 +1,11 @@
-//! Statistics, components and cross tabulation of layers.
+//! Statistics and components of layers.
 
 use std::ops::ControlFlow;
-use std::sync::Mutex;
 
 use super::Layer;
-use super::derive::Aligned;
 use crate::analysis::{self, Component, Connectivity, Field, PartialStats, Stats, StatsOptions};
 use crate::cell::{Window, key};
-use crate::control::lock;
 use crate::error::{Result, ensure, error};
-use crate::tree::ops::{Combine, Rule, Shortcut};
-use crate::tree::{Code, Interner, NODATA};
 
 /// How patches are found. [`Layer::components`] has an example.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,42 +59,6 @@ impl ComponentOptions {
     }
 }
 
-/// The pixels that have class `a` in one layer and class `b` in another. See [`Layer::crosstab`].
-#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize)]
-#[non_exhaustive]
-pub struct Overlap {
-    /// The class in the first layer.
-    pub a: i64,
-    /// The class in the second layer.
-    pub b: i64,
-    /// The number of pixels.
-    pub pixels: u64,
-    /// Their area in square metres.
-    pub area_m2: f64,
-}
-
-/// Numbers the pairs of classes as they turn up. Each class is packed as its low 32 bits.
-#[derive(Default)]
-struct Pairs(Mutex<Interner>);
-
-impl Rule for Pairs {
-    fn apply(&self, left: Code, right: Code) -> Code {
-        if left == NODATA || right == NODATA {
-            NODATA
-        } else {
-            lock(&self.0).intern(left << 32 | right & 0xffff_ffff) as Code
-        }
-    }
-
-    fn given_left(&self, left: Code) -> Shortcut {
-        if left == NODATA { Shortcut::Known(NODATA) } else { Shortcut::None }
-    }
-
-    fn given_right(&self, right: Code) -> Shortcut {
-        self.given_left(right)
-    }
-}
-
 impl Layer {
     /// The area and perimeter of every class, in one pass.
     ///
@@ -149,41 +108,6 @@ impl Layer {
             options.connectivity,
             cancelling(each),
         )
-    }
-
-    /// The change matrix: how many pixels have each class here and each class in `other`, sorted.
-    /// The layers must share a pixel lattice. Pixels that either lacks are left out.
-    ///
-    /// ```
-    /// # let (_dir, path) = quadrel::doctest::store()?;
-    /// # let store = quadrel::Store::open(&path)?;
-    /// let rows = store.layer("cover")?.crosstab(&store.layer("parks")?)?;
-    /// assert_eq!((rows[1].a, rows[1].b, rows[1].pixels), (11, 1, 8));
-    /// # Ok::<(), quadrel::Error>(())
-    /// ```
-    pub fn crosstab(&self, other: &Self) -> Result<Vec<Overlap>> {
-        let right = Aligned::new(other, self.grid(), NODATA)?.source;
-        let paired = Combine { left: self.formula(), right, rule: Pairs::default() };
-
-        let unpack = |bits: Code, layer: &Self| {
-            if layer.sample_type().is_signed() {
-                (bits as i32).into()
-            } else {
-                (bits as u32).into()
-            }
-        };
-        let field = Field { source: &paired, ..self.field(None, false)? };
-        let mut rows = analysis::class_rows(&field, |class| {
-            let pair = lock(&paired.rule.0)[class.value as usize];
-            Overlap {
-                a: unpack(pair >> 32, self),
-                b: unpack(pair, other),
-                pixels: class.pixels,
-                area_m2: class.area_m2,
-            }
-        })?;
-        rows.sort_unstable_by_key(|row| (row.a, row.b));
-        Ok(rows)
     }
 
     pub(super) fn field(&self, window: Option<Window>, wraps: bool) -> Result<Field<'_>> {

@@ -2,6 +2,7 @@
 
 #[cfg(test)]
 mod crash_tests;
+mod crosstab;
 mod derive;
 mod import;
 mod layer;
@@ -10,6 +11,8 @@ mod measure;
 mod parts;
 mod polygons;
 mod reclass;
+mod selection;
+mod shapes;
 mod spec;
 mod store;
 mod transaction;
@@ -17,15 +20,18 @@ mod warp;
 mod writer;
 mod zonal;
 
+pub use crosstab::Overlap;
 pub use import::Import;
 pub use layer::Layer;
 pub use mask::Mask;
-pub use measure::{ComponentOptions, Overlap};
+pub use measure::ComponentOptions;
 pub use parts::{KeyRange, Part};
 pub use polygons::PolygonLayer;
 pub use reclass::ClassMap;
+pub use selection::Selection;
+pub use shapes::Shapes;
 pub use spec::LayerSpec;
 pub use store::{LayerKind, Store};
 pub use transaction::Transaction;
 pub use writer::Writer;
-pub use zonal::ZoneStats;
+pub use zonal::{ZoneAreas, ZoneOverlaps, ZoneStats};

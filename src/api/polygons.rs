@@ -3,18 +3,19 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Layer, Transaction};
+use super::{Layer, Shapes, Transaction};
 use crate::control::Control;
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, ensure};
 use crate::grid::{Crs, Grid, check_point};
 use crate::polygon::{
     self, Attribute, Feature, FeatureStats, Features, NumberedSets, Point, Rasterized, Rect,
     StoredPolygons, TreeStats,
 };
+use crate::region::Coverage;
 use crate::store::Written;
 use crate::store::raster::RasterInfo;
 use crate::tree::ops::{Combine, Map};
-use crate::tree::{Code, NODATA, SampleType, Source, Summary};
+use crate::tree::{Code, NODATA, Source};
 
 /// Polygons with their exact coordinates, indexed by the finite quadtree of Lee and Woo.
 ///
@@ -206,46 +207,22 @@ impl PolygonLayer {
 
     /// Whether every value is a whole number of 32 bits or empty, so that it can be a class.
     pub fn has_class_values(&self) -> Result<bool> {
-        Ok(self.classes()?.is_some())
+        Shapes::from(self).has_class_values()
     }
 
-    /// The layer on a grid, lazily. A pixel has the value of the last feature that holds its
-    /// centre, and is nodata if none does. If the values cannot be classes, it has the index.
+    /// The layer on a grid in any CRS, lazily. A pixel has the value of the last feature that holds
+    /// its centre, and is nodata if none does. If the values cannot be classes, it has the index.
     pub fn rasterize(&self, grid: &Grid) -> Result<Layer> {
-        let classes = self.classes()?.unwrap_or_else(|| (0..self.feature_count().into()).collect());
-        let mut summary = Summary { range: None, has_nodata: true };
-        classes.iter().for_each(|&class| summary.add(class));
-        let sample_type = SampleType::for_summary(summary)?;
-        let classes: Arc<[Code]> = classes.into();
-        self.paint(
-            RasterInfo { summary, ..RasterInfo::new(grid.clone(), sample_type) },
-            move |features| classes[features[features.len() - 1] as usize],
-        )
+        Shapes::from(self).rasterize(grid, Coverage::Center)
     }
 
-    fn classes(&self) -> Result<Option<Vec<Code>>> {
-        let class_of = |value| match value {
-            Attribute::Null => Some(NODATA),
-            Attribute::Integer(class) => SampleType::holding(class, class).is_ok().then_some(class),
-            _ => None,
-        };
-        (0..self.feature_count()).map(|feature| self.value(feature).map(class_of)).collect()
-    }
-
+    /// The grid is in the polygons' CRS.
     pub(crate) fn paint(
         &self,
         info: RasterInfo,
         code_of: impl Fn(&[u32]) -> Code + Send + Sync + 'static,
     ) -> Result<Layer> {
         let grid = &info.grid;
-        if let Some((own, theirs)) =
-            self.crs().zip(grid.crs()).filter(|&(own, theirs)| own != theirs)
-        {
-            return Err(error!(
-                Mismatch,
-                "the polygons' CRS differs from the raster's; reproject them with ogr2ogr:\n  {own}\n  {theirs}"
-            ));
-        }
         let (mut grids, bounds) = (vec![grid.clone()], self.stored.info.bounds);
         // A grid from 0° to 360° sees polygons from -180° to 180° a turn further east too.
         if let Some((turn, [west, dx, _, north, _, dy])) =

@@ -353,11 +353,11 @@ impl<'w> Transaction<'w> {
         self.draft.insert(&self.writer.owner, name, Written::default(), sink)
     }
 
-    fn edit(&mut self, name: &str, change: &dyn Source, clear: Code) -> Result<()> {
+    pub(super) fn edit(&mut self, name: &str, change: &dyn Source, clear: Code) -> Result<()> {
         self.draft.edit(&mut self.writer.owner, name, change, clear, &self.writer.control)
     }
 
-    fn info_of(&self, name: &str) -> Result<RasterInfo> {
+    pub(super) fn info_of(&self, name: &str) -> Result<RasterInfo> {
         Ok(Layer::open(&self.draft.state, name)?.info().clone())
     }
 }

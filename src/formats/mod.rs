@@ -14,6 +14,8 @@ mod output;
 mod paths;
 #[cfg(feature = "raster")]
 pub mod raster;
+#[cfg(feature = "input")]
+mod shapes;
 #[cfg(feature = "text")]
 pub mod text;
 #[cfg(feature = "input")]

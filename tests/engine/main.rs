@@ -12,6 +12,8 @@ mod plain;
 mod polygons;
 mod queries;
 mod refusals;
+mod regions;
+mod reprojected;
 mod support;
 mod upkeep;
 mod warp;

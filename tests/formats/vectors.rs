@@ -157,11 +157,6 @@ fn bad_geometry_is_refused_with_its_feature() {
         .into_iter()
         .for_each(|(name, text, words)| assert_refused(parse(name, text), &[name, words]));
     assert_refused(parse("a.wkt", "GEOMETRYCOLLECTION(".repeat(100_000)), &["no deeper"]);
-    let utm = load(fixture("polygons/zones.geojson"), None).unwrap();
-    assert_refused(
-        crate::load(fixture("to_360.tif")).unwrap().zonal(&utm),
-        &["CRS differs", "EPSG:32612", "EPSG:4326"],
-    );
 }
 
 #[test]
