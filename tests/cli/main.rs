@@ -5,6 +5,7 @@ mod degrees;
 mod inputs;
 mod manual;
 mod points;
+mod regions;
 #[cfg(target_os = "linux")]
 mod syscalls;
 mod tables;

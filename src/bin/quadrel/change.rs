@@ -7,7 +7,8 @@ use serde_json::json;
 
 use crate::args::{self, Out};
 use crate::failure::{Failure, Result};
-use crate::session::{AnyLayer, Session, commit};
+use crate::region::{Named, short};
+use crate::session::{Session, commit};
 use crate::summary::announce;
 
 pub fn create(session: &mut Session, args: args::Create) -> Result {
@@ -29,10 +30,9 @@ pub fn create(session: &mut Session, args: args::Create) -> Result {
 
 pub fn fill(session: &mut Session, args: args::Fill) -> Result {
     session.change(&args.at.store, |tx| {
-        for window in args.region.windows(session, tx.store().layer(&args.at.layer)?.grid())? {
-            tx.fill(&args.at.layer, window, args.value.0)?;
-        }
-        Ok(())
+        let (store, name) = (tx.store(), &args.at.layer);
+        let region = args.region.on(session, &store, store.layer(name)?.grid())?;
+        Ok(tx.fill_region(name, &region, args.region.reading.coverage, args.value.0)?)
     })
 }
 
@@ -54,10 +54,9 @@ pub fn compact(session: &mut Session, store: &Path, all: bool) -> Result {
 }
 
 pub fn complement(session: &mut Session, args: args::Complement) -> Result {
-    let store = derive(session, &args.at.store, &args.out, |store| {
-        Ok(select(store, &args.at.layer, args.classes.class, args.nodata_as_white)?
-            .complement()
-            .to_layer())
+    let store = derive(session, &args.at.store, &args.out, |_, store| {
+        let layer = store.layer(&args.at.layer)?;
+        Ok(select(&layer, args.classes.class, args.nodata_as_white).complement().to_layer())
     })?;
     warn_if_empty(session, &store.layer(&args.out.out)?);
     Ok(())
@@ -68,38 +67,57 @@ pub fn overlay(
     args: args::Overlay,
     operation: fn(&Mask, &Mask) -> quadrel::Result<Mask>,
 ) -> Result {
-    let store = derive(session, &args.store, &args.out, |store| {
-        let a = select(store, &args.a, args.class_a, args.nodata_as_white)?;
-        Ok(operation(&a, &select(store, &args.b, args.class_b, args.nodata_as_white)?)?.to_layer())
+    let store = derive(session, &args.store, &args.out, |session, store| {
+        let a = store.layer(&args.a)?;
+        let b = args.align.onto(session, store.layer(&args.b)?, a.grid())?;
+        let a = select(&a, args.class_a, args.nodata_as_white);
+        Ok(operation(&a, &select(&b, args.class_b, args.nodata_as_white))?.to_layer())
     })?;
     warn_if_empty(session, &store.layer(&args.out.out)?);
     Ok(())
 }
 
 pub fn mask(session: &mut Session, args: args::Masking) -> Result {
-    let masked = |store: &Store| {
-        let layer = store.layer(&args.at.layer)?;
-        let mask = match AnyLayer::open(store, &args.mask)? {
-            AnyLayer::Raster(mask) => mask.select(args.classes.class.unwrap_or_default()),
-            AnyLayer::Polygons(shapes) => {
-                let all = ClassSet::from(i64::MIN..=i64::MAX);
-                shapes.rasterize(layer.grid())?.select(args.classes.class.unwrap_or(all))
+    let masked = |session: &Session, store: &Store| {
+        let (layer, reading) = (store.layer(&args.at.layer)?, &args.region.reading);
+        let Some(mask) = args.mask() else {
+            if args.classes.class.is_some() || args.valued.field.is_some() {
+                return Err(
+                    "--class and --field choose among the values of a MASK, and a region has none"
+                        .into(),
+                );
+            }
+            return Ok(args.region.select(session, store, &layer)?.to_layer()?);
+        };
+        let mask = match reading.open(store, mask, args.valued.field.as_deref())? {
+            Named::Raster(mask) => args
+                .align
+                .onto(session, mask, layer.grid())?
+                .select(args.classes.class.clone().unwrap_or_default()),
+            Named::Polygons(polygons) => {
+                let (shapes, all) =
+                    (polygons.on(session, layer.grid()), (i64::MIN..=i64::MAX).into());
+                let painted =
+                    shapes.rasterize(layer.grid(), reading.coverage.unwrap_or_default())?;
+                painted.select(args.classes.class.clone().unwrap_or(all))
             }
         };
         Ok(layer.mask(&mask)?)
     };
-    derive(session, &args.at.store, &args.out, masked).map(drop)
+    let store = derive(session, &args.at.store, &args.out(), masked)?;
+    warn_if_blank(session, &store.layer(&args.out().out)?);
+    Ok(())
 }
 
 pub fn reclass(session: &mut Session, args: args::Reclass) -> Result {
-    derive(session, &args.at.store, &args.out, |store| {
+    derive(session, &args.at.store, &args.out, |_, store| {
         Ok(store.layer(&args.at.layer)?.reclass(&args.map)?)
     })
     .map(drop)
 }
 
 pub fn sieve(session: &mut Session, args: args::Sieve) -> Result {
-    let sieve = |before: &Store, tx: &mut Transaction<'_>| {
+    let sieve = |_: &Session, before: &Store, tx: &mut Transaction<'_>| {
         Ok(tx.sieve(
             &args.out.out,
             &before.layer(&args.at.layer)?,
@@ -112,36 +130,41 @@ pub fn sieve(session: &mut Session, args: args::Sieve) -> Result {
 
 pub fn rasterize(session: &mut Session, args: args::Rasterize) -> Result {
     let mut has_classes = true;
-    derive(session, &args.store, &args.out, |store| {
-        let polygons = store.polygons(&args.polygons)?;
-        has_classes = polygons.has_class_values()?;
-        polygons.rasterize(store.layer(&args.like)?.grid()).map_err(|error| {
-            Failure::from(error).within(format_args!("{:?} on {:?}", args.polygons, args.like))
+    let store = derive(session, &args.store, &args.out, |session, store| {
+        let polygons =
+            args.reading.polygons(store, &args.polygons, args.valued.field.as_deref())?;
+        let like = store.layer(&args.like)?;
+        let shapes = polygons.on(session, like.grid());
+        has_classes = shapes.has_class_values()?;
+        shapes.rasterize(like.grid(), args.reading.coverage.unwrap_or_default()).map_err(|error| {
+            Failure::from(error).within(format_args!(
+                "{} on {:?}",
+                short(&args.polygons),
+                args.like
+            ))
         })
     })?;
+    warn_if_blank(session, &store.layer(&args.out.out)?);
     if !has_classes {
         session.warn("the polygons' values are not whole numbers, so each pixel has its feature's index; `quadrel features` lists them");
     }
     Ok(())
 }
 
-fn select(
-    store: &Store,
-    name: &str,
-    classes: Option<ClassSet>,
-    nodata_as_white: bool,
-) -> Result<Mask> {
-    let mask = store.layer(name)?.select(classes.unwrap_or_default());
-    Ok(if nodata_as_white { mask.nodata_as_white() } else { mask })
+fn select(layer: &Layer, classes: Option<ClassSet>, nodata_as_white: bool) -> Mask {
+    let mask = layer.select(classes.unwrap_or_default());
+    if nodata_as_white { mask.nodata_as_white() } else { mask }
 }
 
 pub fn derive(
     session: &mut Session,
     store: &Path,
     out: &Out,
-    layer: impl FnOnce(&Store) -> Result<Layer>,
+    layer: impl FnOnce(&Session, &Store) -> Result<Layer>,
 ) -> Result<Store> {
-    make(session, store, out, |before, tx| Ok(tx.insert(&out.out, &layer(before)?)?))
+    make(session, store, out, |session, before, tx| {
+        Ok(tx.insert(&out.out, &layer(session, before)?)?)
+    })
 }
 
 /// Commits a new layer, which may be made from the one that it replaces.
@@ -149,10 +172,10 @@ fn make(
     session: &mut Session,
     store: &Path,
     out: &Out,
-    write: impl FnOnce(&Store, &mut Transaction<'_>) -> Result,
+    write: impl FnOnce(&Session, &Store, &mut Transaction<'_>) -> Result,
 ) -> Result<Store> {
     let after = session.change(store, |tx| {
-        tx.replacing(out.replaced(), |tx| write(&tx.store(), tx))?;
+        tx.replacing(out.replaced(), |tx| write(session, &tx.store(), tx))?;
         Ok(tx.store())
     })?;
     announce(session, &after, &out.out)?;
@@ -163,5 +186,13 @@ fn make(
 fn warn_if_empty(session: &Session, result: &Layer) {
     if result.has_nodata() && result.value_range().is_none_or(|(_, high)| high == 0) {
         session.warn("the result is empty, since nodata stays nodata; to count it as white, give --nodata-as-white");
+    }
+}
+
+fn warn_if_blank(session: &Session, result: &Layer) {
+    if result.value_range().is_none() {
+        session.warn(
+            "the result is all nodata; `quadrel info` gives the bounds and CRS of the layers",
+        );
     }
 }

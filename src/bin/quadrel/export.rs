@@ -6,8 +6,9 @@ use crate::session::{AnyLayer, Session};
 use crate::{Result, args};
 
 pub fn export(session: &mut Session, args: args::Export) -> Result {
-    let (layer, window) = match session.any_layer(&args.at)? {
-        AnyLayer::Raster(layer) => args.region.view(session, layer)?,
+    let (store, layer) = session.any_layer(&args.at)?;
+    let mut layer = match layer {
+        AnyLayer::Raster(layer) => args.region.select(session, &store, &layer)?.clipped()?,
         AnyLayer::Polygons(_) if args.format.is_some() || args.class.is_some() => {
             return Err("--format and --class are for rasters; rasterize the polygons first".into());
         }
@@ -19,7 +20,6 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
             return Ok(());
         }
     };
-    let mut layer = layer.crop(window)?;
     if let Some(classes) = args.class {
         layer = if args.format.is_some() {
             layer.select(classes).nodata_as_white()
@@ -62,10 +62,11 @@ pub fn render(session: &mut Session, args: args::Render) -> Result {
         );
     }
     let options = RenderOptions::new().width(args.width).leaves(args.leaves);
-    let options = options.window(args.region.window);
-    let png = match session.any_layer(&args.at)? {
+    let (store, layer) = session.any_layer(&args.at)?;
+    let png = match layer {
         AnyLayer::Raster(layer) => {
-            layer.render(options.bbox(args.region.bbox_in(session, layer.grid().into())?))?
+            let (layer, window) = args.region.view(session, &store, &layer)?;
+            layer.render(options.window(window))?
         }
         AnyLayer::Polygons(layer) => {
             layer.render(options.bbox(args.region.bbox_on(session, &layer)?))?

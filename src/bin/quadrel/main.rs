@@ -1,5 +1,6 @@
 //! The `quadrel` command: arguments, progress and printing, over the public API.
 
+mod areas;
 mod args;
 mod change;
 mod degrees;
@@ -13,6 +14,7 @@ mod points;
 mod polygons;
 mod print;
 mod query;
+mod region;
 mod session;
 mod summary;
 mod warp;
@@ -52,6 +54,7 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Neighbors(args) => query::neighbors(session, args),
         Command::Nearest(args) => query::nearest(session, args),
         Command::Scan(args) => query::scan(session, args),
+        Command::Areas(args) => areas::areas(session, args),
         Command::Stats(args) => measure::stats(session, args),
         Command::Components(args) => measure::components(session, args),
         Command::Complement(args) => change::complement(session, args),
@@ -63,10 +66,10 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Reclass(args) => change::reclass(session, args),
         Command::Warp(args) => warp::warp(session, args),
         Command::Sieve(args) => change::sieve(session, args),
-        Command::Crosstab(args) => measure::crosstab(session, args),
+        Command::Crosstab(args) => areas::crosstab(session, args),
         Command::Features(args) => polygons::features(session, &args.at, &args.region),
         Command::Rasterize(args) => change::rasterize(session, args),
-        Command::Zonal(args) => measure::zonal(session, args),
+        Command::Zonal(args) => areas::zonal(session, args),
         Command::Export(args) => export::export(session, args),
         Command::Render(args) => export::render(session, args),
         Command::Verify { store } => info::verify(session, &store),

@@ -7,15 +7,14 @@ use quadrel::{
     ClassSet, Component, ComponentOptions, Connectivity, Grid, Layer, Stats, StatsOptions,
 };
 
-use crate::failure::Failure;
 use crate::print::{Field, Rows, table};
 use crate::session::{AnyLayer, METRES_ASSUMED, Session, commit};
 use crate::{Result, args, polygons};
 
 pub fn stats(session: &mut Session, args: args::Stats) -> Result {
     let (layer, window) = match session.any_layer(&args.at)? {
-        AnyLayer::Raster(layer) => args.region.view(session, layer)?,
-        AnyLayer::Polygons(layer) => return polygons::stats(session, &layer, &args),
+        (store, AnyLayer::Raster(layer)) => args.region.view(session, &store, &layer)?,
+        (_, AnyLayer::Polygons(layer)) => return polygons::stats(session, &layer, &args),
     };
     if args.touching.connectivity != Connectivity::Four && !args.topology {
         session.warn("--connectivity changes nothing without --topology");
@@ -29,13 +28,18 @@ pub fn stats(session: &mut Session, args: args::Stats) -> Result {
         .map_or(layer.clone(), |classes| layer.select(classes).to_layer())
         .stats_with(options)?;
     stats.classes.retain(|class| args.class.is_none() || class.value == 1);
-    if session.json && stats.metres_assumed {
+    if (session.json || session.csv) && stats.metres_assumed {
         session.warn(METRES_ASSUMED);
+    }
+    if session.csv {
+        return list(session, &stats, &args);
     }
     session.answer_with(&stats, |out| describe(out, &stats, &args))
 }
 
-fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Result<()> {
+const EDGE_COLUMNS: [&str; 4] = ["a", "b", "edge_px", "edge_m"];
+
+fn class_columns(args: &args::Stats) -> Vec<&'static str> {
     let mut names = vec!["value", "pixels", "area_m2", "perimeter_px", "perimeter_m"];
     if args.topology {
         names.extend(["components", "euler"]);
@@ -43,7 +47,37 @@ fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Resul
     if args.moments {
         names.extend(["centroid_x", "centroid_y", "var_x", "var_y", "cov_xy"]);
     }
-    table(out, &names, &stats.classes, |class, row| {
+    names
+}
+
+/// CSV holds one table: that of the edges if they were asked for, or else that of the classes.
+fn list(session: &mut Session, stats: &Stats, args: &args::Stats) -> Result {
+    use Field::{Class, Count, Real};
+    if let Some(edges) = &stats.edges {
+        let mut rows = Rows::new(session, EDGE_COLUMNS);
+        for edge in edges {
+            rows.push([Class(edge.a), Class(edge.b), Count(edge.edge_px), Real(edge.edge_m)])?;
+        }
+        return Ok(rows.finish()?);
+    }
+    let mut rows = Rows::new(session, class_columns(args));
+    for class in &stats.classes {
+        let sizes = [
+            Class(class.value),
+            Count(class.pixels),
+            Real(class.area_m2),
+            Count(class.perimeter_px),
+            Real(class.perimeter_m),
+        ];
+        let topology = class.components.map(Count).into_iter().chain(class.euler.map(Class));
+        let moments = class.centroid.iter().flatten().chain(class.second_moments.iter().flatten());
+        rows.push(sizes.into_iter().chain(topology).chain(moments.copied().map(Real)))?;
+    }
+    Ok(rows.finish()?)
+}
+
+fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Result<()> {
+    table(out, &class_columns(args), &stats.classes, |class, row| {
         row.cell(class.value).cell(class.pixels).real(class.area_m2, 1);
         row.cell(class.perimeter_px).real(class.perimeter_m, 1);
         if let Some((components, euler)) = class.components.zip(class.euler) {
@@ -57,7 +91,7 @@ fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Resul
     writeln!(out, "total edge: {} px, {:.1} m", stats.total_edge_px, stats.total_edge_m)?;
     if let Some(edges) = &stats.edges {
         writeln!(out)?;
-        table(out, &["a", "b", "edge_px", "edge_m"], edges, |edge, row| {
+        table(out, &EDGE_COLUMNS, edges, |edge, row| {
             row.cell(edge.a).cell(edge.b).cell(edge.edge_px).real(edge.edge_m, 1);
         })?;
     }
@@ -69,8 +103,9 @@ fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Resul
 
 pub fn components(session: &mut Session, args: args::Components) -> Result {
     let writer = args.label.as_ref().map(|_| session.writer(&args.at.store, false)).transpose()?;
-    let (layer, window) =
-        args.region.view(session, region_of(session.layer(&args.at)?, args.class)?)?;
+    let store = session.read(&args.at.store)?;
+    let layer = only(store.layer(&args.at.layer)?, args.class)?;
+    let (layer, window) = args.region.view(session, &store, &layer)?;
     let options = ComponentOptions::new()
         .connectivity(args.touching.connectivity)
         .window(window)
@@ -103,7 +138,7 @@ pub fn components(session: &mut Session, args: args::Components) -> Result {
 }
 
 /// The classes as 1, and all else as nodata.
-fn region_of(layer: Layer, classes: Option<ClassSet>) -> Result<Layer> {
+fn only(layer: Layer, classes: Option<ClassSet>) -> Result<Layer> {
     Ok(classes
         .map(|classes| layer.select(classes).to_layer().reclass(&"0=nodata".parse()?))
         .transpose()?
@@ -123,58 +158,4 @@ fn patch_fields(patch: &Component, grid: &Grid) -> impl Iterator<Item = Field<'s
         Count(patch.holes),
     ];
     measures.into_iter().chain(patch.centroid.map(Real)).chain(bounds.map(Real))
-}
-
-pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
-    let store = session.read(&args.store)?;
-    print_overlaps(session, &store.layer(&args.a)?, &store.layer(&args.b)?, ["a", "b"])
-}
-
-pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
-    let store = session.read(&args.at.store)?;
-    let layer = store.layer(&args.at.layer)?;
-    let found = match AnyLayer::open(&store, &args.zones)? {
-        AnyLayer::Raster(zones) => {
-            return print_overlaps(session, &zones, &layer, ["zone", "value"]);
-        }
-        AnyLayer::Polygons(zones) => layer.zonal(&zones).map_err(|error| {
-            Failure::from(error).within(format_args!("{:?} on {:?}", args.zones, args.at.layer))
-        })?,
-    };
-    session.warn_of_units(layer.grid().crs());
-    warn_if_apart(session, found.len());
-    let mut rows = Rows::new(session, ["zone", "value", "pixels", "area_m2"]);
-    for row in &found {
-        rows.push([
-            (&row.zone).into(),
-            Field::Class(row.value),
-            Field::Count(row.pixels),
-            Field::Real(row.area_m2),
-        ])?;
-    }
-    Ok(rows.finish()?)
-}
-
-fn print_overlaps(session: &mut Session, a: &Layer, b: &Layer, names: [&str; 2]) -> Result {
-    let overlaps = a.crosstab(b)?;
-    session.warn_of_units(a.grid().crs());
-    warn_if_apart(session, overlaps.len());
-    let mut rows = Rows::new(session, names.into_iter().chain(["pixels", "area_m2"]));
-    for overlap in overlaps {
-        rows.push([
-            Field::Class(overlap.a),
-            Field::Class(overlap.b),
-            Field::Count(overlap.pixels),
-            Field::Real(overlap.area_m2),
-        ])?;
-    }
-    Ok(rows.finish()?)
-}
-
-fn warn_if_apart(session: &Session, rows: usize) {
-    if rows == 0 {
-        session.warn(
-            "no pixel has a value in both layers; `quadrel info` gives the bounds and CRS of each",
-        );
-    }
 }

@@ -103,8 +103,21 @@ pub fn stats(session: &mut Session, layer: &PolygonLayer, args: &args::Stats) ->
     }
     let sums = sum_by_value(layer, features_in(session, layer, &args.region)?)?;
     session.warn_of_units(layer.crs());
+    let columns = ["value", "features", "area_m2", "perimeter_m"];
+    if session.csv {
+        let mut rows = Rows::new(session, columns);
+        for Sum { value, features, area_m2, perimeter_m, .. } in &sums.classes {
+            rows.push([
+                value.into(),
+                (*features).into(),
+                Field::Real(*area_m2),
+                Field::Real(*perimeter_m),
+            ])?;
+        }
+        return Ok(rows.finish()?);
+    }
     session.answer_with(&sums, |out| {
-        table(out, &["value", "features", "area_m2", "perimeter_m"], &sums.classes, |sum, row| {
+        table(out, &columns, &sums.classes, |sum, row| {
             row.cell(&sum.value).cell(sum.features).real(sum.area_m2, 1).real(sum.perimeter_m, 1);
         })
     })

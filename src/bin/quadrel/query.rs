@@ -11,7 +11,7 @@ use crate::{Result, args, points, polygons};
 const LEAF_COLUMNS: [&str; 5] = ["key", "level", "col", "row", "value"];
 
 pub fn get(session: &mut Session, args: args::Get) -> Result {
-    let layer = match session.any_layer(&args.at)? {
+    let layer = match session.any_layer(&args.at)?.1 {
         AnyLayer::Raster(layer) => layer,
         AnyLayer::Polygons(layer) => return polygons::get(session, &layer, &args),
     };
@@ -73,26 +73,15 @@ pub fn nearest(session: &mut Session, args: args::Nearest) -> Result {
 }
 
 pub fn scan(session: &mut Session, args: args::Scan) -> Result {
-    let layer = session.layer(&args.at)?;
-    let windows = args.region.windows(session, layer.grid())?;
-    let mut streams: Vec<_> = windows
-        .into_iter()
-        .map(|window| layer.leaves_in(window).starting_at(args.start).peekable())
-        .collect();
-    let (mut rows, mut last) = (Rows::new(session, LEAF_COLUMNS), None);
-    // A box across the seam gives two streams, which may share a leaf. An error sorts first.
-    while let Some((_, stream)) = streams
-        .iter_mut()
-        .filter_map(|stream| {
-            Some((stream.peek()?.as_ref().ok().map(|leaf| leaf.cell().key()), stream))
-        })
-        .min_by_key(|(key, _)| *key)
-    {
-        let Some(leaf) = stream.next().transpose()? else { break };
+    let store = session.read(&args.at.store)?;
+    let selection = args.region.ask(session, &store, &store.layer(&args.at.layer)?)?;
+    let mut rows = Rows::new(session, LEAF_COLUMNS);
+    for leaf in selection.leaves(args.start)? {
+        let leaf = leaf?;
         let is_wanted = leaf
             .value()
             .is_some_and(|value| args.class.as_ref().is_none_or(|classes| classes.contains(value)));
-        if last.replace(leaf) != Some(leaf) && is_wanted {
+        if is_wanted {
             rows.push(leaf_fields(leaf))?;
         }
     }

@@ -1,5 +1,6 @@
 //! What every command works with: the store, the output, warnings and the progress bar.
 
+use std::borrow::Borrow;
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::ops::ControlFlow;
@@ -7,7 +8,10 @@ use std::path::Path;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
-use quadrel::{Control, Layer, LayerKind, PolygonLayer, Store, Transaction, Writer, WriterOptions};
+use quadrel::{
+    Caller, Control, Layer, LayerKind, Message, PolygonLayer, Store, Transaction, Writer,
+    WriterOptions,
+};
 
 use crate::Result;
 use crate::args::{At, Shared};
@@ -20,6 +24,7 @@ const BAR_STEPS: u64 = 1000;
 
 pub struct Session {
     pub json: bool,
+    pub csv: bool,
     pub control: Control,
     out: BufWriter<StdoutLock<'static>>,
     bar: Option<ProgressBar>,
@@ -61,6 +66,7 @@ impl Session {
         });
         Self {
             json: shared.json,
+            csv: shared.csv,
             control,
             out: BufWriter::with_capacity(1 << 16, io::stdout().lock()),
             bar,
@@ -74,6 +80,11 @@ impl Session {
             self.clear_bar();
         }
         &mut self.out
+    }
+
+    /// Whether a table may be laid out for a person, since no program reads it.
+    pub fn is_read_by_eye(&self) -> bool {
+        !self.csv && io::stdout().is_terminal()
     }
 
     /// Prints a result as JSON or as text.
@@ -99,6 +110,12 @@ impl Session {
         self.bar.as_ref().map_or_else(print, |bar| bar.suspend(print));
     }
 
+    pub fn warn_all(&self, messages: impl IntoIterator<Item: Borrow<Message>>) {
+        for message in messages {
+            self.warn(message.borrow().spelled_for(Caller::Command));
+        }
+    }
+
     pub fn warn_of_units(&self, crs: Option<&quadrel::Crs>) {
         if crs.is_none() {
             self.warn(METRES_ASSUMED);
@@ -118,8 +135,9 @@ impl Session {
         Ok(self.read(&at.store)?.layer(&at.layer)?)
     }
 
-    pub fn any_layer(&self, at: &At) -> Result<AnyLayer> {
-        AnyLayer::open(&self.read(&at.store)?, &at.layer)
+    pub fn any_layer(&self, at: &At) -> Result<(Store, AnyLayer)> {
+        let store = self.read(&at.store)?;
+        AnyLayer::open(&store, &at.layer).map(|layer| (store, layer))
     }
 
     pub fn writer(&self, store: &Path, create: bool) -> Result<Writer> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::{ArgGroup, Args};
 use quadrel::{ClassMap, ClassSet, SampleType};
 
-use super::{At, Classes, Out, Region, Touching};
+use super::{Align, At, Classes, Out, Reading, Region, Touching, Valued};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("grid").required(true))]
@@ -60,7 +60,7 @@ pub struct Overlay {
     pub store: PathBuf,
     /// The first layer
     pub a: String,
-    /// The second layer, on the same pixel lattice
+    /// The second layer
     pub b: String,
     #[command(flatten)]
     pub out: Out,
@@ -73,18 +73,44 @@ pub struct Overlay {
     /// Count nodata, and what one layer does not cover, as white
     #[arg(long)]
     pub nodata_as_white: bool,
+    #[command(flatten)]
+    pub align: Align,
 }
 
 #[derive(Args)]
+#[command(override_usage = "quadrel mask [OPTIONS] <STORE> <LAYER> [MASK] <OUT>")]
+#[command(group = ArgGroup::new("region").required(true))]
 pub struct Masking {
     #[command(flatten)]
     pub at: At,
-    /// A raster whose black pixels are kept, or polygons whose insides are
-    pub mask: String,
-    #[command(flatten)]
-    pub out: Out,
+    /// A raster whose black pixels are kept, or polygons whose insides are: a layer, a file or text.
+    /// With a region, it is left out
+    #[arg(value_name = "MASK")]
+    first: String,
+    /// The name of the new layer
+    #[arg(value_name = "OUT", groups = ["region", "placed"])]
+    second: Option<String>,
+    /// Overwrite a layer of that name
+    #[arg(long)]
+    replace: bool,
     #[command(flatten)]
     pub classes: Classes,
+    #[command(flatten)]
+    pub valued: Valued,
+    #[command(flatten)]
+    pub align: Align,
+    #[command(flatten)]
+    pub region: Region,
+}
+
+impl Masking {
+    pub fn mask(&self) -> Option<&str> {
+        self.second.is_some().then_some(&self.first)
+    }
+
+    pub fn out(&self) -> Out {
+        Out { out: self.second.as_ref().unwrap_or(&self.first).clone(), replace: self.replace }
+    }
 }
 
 #[derive(Args)]
@@ -115,13 +141,18 @@ pub struct Sieve {
 pub struct Rasterize {
     /// The store's directory
     pub store: PathBuf,
-    /// The polygon layer
+    /// A polygon layer, a file of polygons, or WKT or GeoJSON text
+    #[arg(group = "placed")]
     pub polygons: String,
     #[command(flatten)]
     pub out: Out,
     /// Take the grid of this layer
     #[arg(long, value_name = "LAYER")]
     pub like: String,
+    #[command(flatten)]
+    pub valued: Valued,
+    #[command(flatten)]
+    pub reading: Reading,
 }
 
 #[derive(Args)]

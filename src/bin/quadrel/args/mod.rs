@@ -4,6 +4,7 @@ mod change;
 mod common;
 mod load;
 mod read;
+mod region;
 mod warp;
 
 use std::path::PathBuf;
@@ -13,6 +14,7 @@ use clap::{Parser, Subcommand};
 pub use common::*;
 pub use load::*;
 pub use read::*;
+pub use region::*;
 pub use warp::*;
 
 /// Class rasters and polygons as linear quadtrees on disk.
@@ -31,6 +33,9 @@ pub struct Shared {
     /// Print JSON
     #[arg(long, global = true)]
     pub json: bool,
+    /// Print a table as CSV
+    #[arg(long, global = true, conflicts_with = "json")]
+    pub csv: bool,
     /// Use this many threads [default: one per core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
@@ -47,7 +52,7 @@ pub enum Command {
     Load(Load),
     /// Make a layer of one value; creates the store
     Create(Create),
-    /// Set a window of a layer to one value
+    /// Set a region of a layer to one value
     Fill(Fill),
     /// Describe a store or one of its layers
     Info(Info),
@@ -61,6 +66,8 @@ pub enum Command {
     Nearest(Nearest),
     /// List the maximal leaves in key order, without nodata
     Scan(Scan),
+    /// Give the pixels, area and share of each class in a region, or around many points
+    Areas(Areas),
     /// Measure the area and perimeter of every class
     Stats(Stats),
     /// List every patch with its area, perimeter, holes, centroid and box
@@ -75,7 +82,7 @@ pub enum Command {
     Difference(Overlay),
     /// Store 1 where exactly one layer is black
     Xor(Overlay),
-    /// Store a layer where another is black or has polygons, and nodata elsewhere
+    /// Store a layer where another is black, or within shapes, and nodata elsewhere
     Mask(Masking),
     /// Store a layer with new class values
     Reclass(Reclass),
@@ -87,7 +94,7 @@ pub enum Command {
     Crosstab(Crosstab),
     /// List the features of a polygon layer, with their area and perimeter
     Features(Features),
-    /// Store a polygon layer as a raster, by pixel centre
+    /// Store polygons as a raster
     Rasterize(Rasterize),
     /// List the pixels and area of each class in each zone
     Zonal(Zonal),

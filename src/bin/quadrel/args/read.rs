@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use quadrel::Side;
 
-use super::{At, Classes, Point, Region, Touching, Units};
+use super::{Align, At, Classes, Point, Reading, Region, Touching, Units, Valued};
 
 #[derive(Args)]
 pub struct Info {
@@ -97,6 +97,23 @@ pub struct Scan {
 }
 
 #[derive(Args)]
+pub struct Areas {
+    #[command(flatten)]
+    pub at: At,
+    #[command(flatten)]
+    pub region: Region,
+    /// Count within --radius of each point of this table, or of standard input for -
+    #[arg(long, value_name = "FILE.csv", groups = ["region", "placed", "centred"], requires = "radius")]
+    pub points: Option<PathBuf>,
+    /// The table's column of eastings or longitudes
+    #[arg(long, value_name = "NAME", requires = "points")]
+    pub x_column: Option<String>,
+    /// The table's column of northings or latitudes
+    #[arg(long, value_name = "NAME", requires = "points")]
+    pub y_column: Option<String>,
+}
+
+#[derive(Args)]
 pub struct Stats {
     #[command(flatten)]
     pub at: At,
@@ -149,8 +166,17 @@ pub struct Crosstab {
     pub store: PathBuf,
     /// The first layer
     pub a: String,
-    /// The second layer, on the same pixel lattice
+    /// The second layer
     pub b: String,
+    /// List the pairs for each zone: a polygon layer, a file, or WKT or GeoJSON text
+    #[arg(long, value_name = "SHAPES", group = "placed")]
+    pub zones: Option<String>,
+    #[command(flatten)]
+    pub valued: Valued,
+    #[command(flatten)]
+    pub align: Align,
+    #[command(flatten)]
+    pub region: Region,
 }
 
 #[derive(Args)]
@@ -165,8 +191,15 @@ pub struct Features {
 pub struct Zonal {
     #[command(flatten)]
     pub at: At,
-    /// A polygon layer, or a raster on the same pixel lattice
+    /// A polygon layer, a file of polygons, WKT or GeoJSON text, or a raster layer
+    #[arg(group = "placed")]
     pub zones: String,
+    #[command(flatten)]
+    pub valued: Valued,
+    #[command(flatten)]
+    pub align: Align,
+    #[command(flatten)]
+    pub reading: Reading,
 }
 
 #[derive(Args)]

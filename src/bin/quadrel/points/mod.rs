@@ -1,4 +1,4 @@
-//! `get --points`: a table as spreadsheets save it, printed again with a value for each row.
+//! `--points`: a table of points as spreadsheets save it.
 
 mod header;
 mod number;
@@ -24,30 +24,96 @@ const SAMPLE_BYTES: u64 = 2 << 20;
 /// This much tells a binary file.
 const SIGNATURE_BYTES: usize = 16;
 
-/// `value_at` may use the string to hold a value that is text.
-pub fn annotate(
-    session: &mut Session,
-    args: &args::Get,
-    layer: Footprint<'_>,
-    mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
-) -> Result {
-    let path = args.points.as_deref().unwrap_or(Path::new("-"));
-    let added = args.value_column.as_deref().unwrap_or("value");
-    let is_geographic = layer.crs.map(Crs::is_geographic);
-    let wanted = Wanted {
-        named: [args.x_column.as_deref(), args.y_column.as_deref()],
-        units: args.units,
-        is_geographic,
-    };
-    let mut text =
-        open(path, args.encoding.as_deref()).map_err(|failure| failure.within(path.display()))?;
-    let mut in_degrees = 0u64;
-    let outcome = copy_rows(session, path, &mut text, &wanted, added, |x, y, text| {
+/// Where a table is, and how to take it.
+pub struct Table<'a> {
+    /// `None` is standard input.
+    pub path: Option<&'a Path>,
+    pub columns: [Option<&'a str>; 2],
+    pub encoding: Option<&'a str>,
+    pub units: args::Units,
+    /// In place of the layer's.
+    pub crs: Option<&'a Crs>,
+}
+
+/// The rows after the header. One that cannot be read is reported, and fails the command at the end.
+pub struct PointRows<'a> {
+    path: &'a Path,
+    layout: &'a Layout,
+    numbers: Numbers,
+    records: Records<Box<dyn BufRead + 'a>>,
+    /// The layer, if coordinates are taken as they come.
+    native: Option<Footprint<'a>>,
+    in_degrees: u64,
+    unreadable: u64,
+}
+
+pub struct Row<'a> {
+    pub line: u64,
+    pub fields: &'a [String],
+    pub point: Option<[f64; 2]>,
+}
+
+impl PointRows<'_> {
+    pub fn next(&mut self) -> Result<Option<Row<'_>>> {
+        let Some((line, fields)) = self.records.next()? else { return Ok(None) };
+        let point = point_of(fields, self.layout, &self.numbers);
+        let point = point.map_err(|why| complain(self.path, line, &why, &mut self.unreadable)).ok();
         // Tables often have zeros where a place is unknown.
-        let is_placed = args.units.is_native() && (x, y) != (0.0, 0.0);
-        in_degrees += u64::from(is_placed && layer.suspects([x, y, x, y]));
-        value_at(x, y, text)
-    });
+        if let Some(([x, y], layer)) = point.filter(|&point| point != [0.0; 2]).zip(self.native) {
+            self.in_degrees += u64::from(layer.suspects([x, y, x, y]));
+        }
+        Ok(Some(Row { line, fields, point }))
+    }
+
+    /// A fault of the row's own is reported, and gives `None`.
+    pub fn excuse<T>(&mut self, line: u64, outcome: quadrel::Result<T>) -> Result<Option<T>> {
+        match outcome {
+            Err(error) if error.kind() == quadrel::ErrorKind::InvalidArgument => {
+                complain(self.path, line, &Failure::from(error).to_string(), &mut self.unreadable);
+                Ok(None)
+            }
+            outcome => Ok(Some(outcome?)),
+        }
+    }
+}
+
+fn complain(path: &Path, line: u64, why: &str, unreadable: &mut u64) {
+    *unreadable += 1;
+    let _ = writeln!(io::stderr(), "error: {}: line {line}: {why}", path.display());
+}
+
+/// Lends the rows of a table to `take`, and then warns of what was doubtful in them.
+pub fn read(
+    session: &mut Session,
+    table: &Table<'_>,
+    layer: Footprint<'_>,
+    take: impl FnOnce(&mut Session, &mut PointRows<'_>) -> Result,
+) -> Result {
+    let path = table.path.unwrap_or(Path::new("-"));
+    let is_geographic = table.crs.or(layer.crs).map(Crs::is_geographic);
+    let wanted = Wanted { named: table.columns, units: table.units, is_geographic };
+    let mut text = open(path, table.encoding).map_err(|failure| failure.within(path.display()))?;
+    let mut in_degrees = 0;
+    let lend = || {
+        let mut sample = Vec::new();
+        text.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
+        let layout = &Layout::find(&sample, &wanted)?;
+        let numbers = Numbers::learn(&sample, layout, wanted.is_degrees())?;
+        let input: Box<dyn BufRead> = Box::new(io::BufReader::new(sample.chain(&mut text)));
+        let records = layout.body(Records::new(input, layout.delimiter))?;
+        let native = (table.units.is_native() && table.crs.is_none()).then_some(layer);
+        let mut rows =
+            PointRows { path, layout, numbers, records, native, in_degrees: 0, unreadable: 0 };
+        take(session, &mut rows)?;
+        in_degrees = rows.in_degrees;
+        match rows.unreadable {
+            0 => Ok(()),
+            count => Err(Failure::from(format!(
+                "{count} of its rows could not be read, and have no value"
+            ))),
+        }
+    };
+    let outcome = { lend }();
     if let Some(doubt) = text.warning() {
         session.warn(format_args!("{}: {}", path.display(), doubt.spelled_for(Caller::Command)));
     }
@@ -58,6 +124,47 @@ pub fn annotate(
         ));
     }
     outcome.map_err(|failure| failure.within(path.display()))
+}
+
+/// Prints a table again with a value for each row. `value_at` may use the string to hold a value
+/// that is text.
+pub fn annotate(
+    session: &mut Session,
+    args: &args::Get,
+    layer: Footprint<'_>,
+    mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
+) -> Result {
+    let table = Table {
+        path: args.points.as_deref(),
+        columns: [args.x_column.as_deref(), args.y_column.as_deref()],
+        encoding: args.encoding.as_deref(),
+        units: args.units,
+        crs: None,
+    };
+    let added = args.value_column.as_deref().unwrap_or("value");
+    read(session, &table, layer, |session, points| {
+        let names = &points.layout.names;
+        if names.iter().any(|name| name == added) {
+            session.warn(format_args!(
+                "the table has a column {added:?} already; name the new one with --value-column"
+            ));
+        }
+        let mut rows = Rows::new(session, names.iter().map(String::as_str).chain([added]));
+        let mut text = String::new();
+        while let Some(Row { line, fields, point }) = points.next()? {
+            let found = point.map_or(Ok(Field::Empty), |[x, y]| value_at(x, y, &mut text));
+            if found
+                .as_ref()
+                .err()
+                .is_none_or(|error| error.kind() == quadrel::ErrorKind::InvalidArgument)
+            {
+                let value = found.as_ref().map_or(Field::Empty, |value| *value);
+                rows.push(fields.iter().map(|field| Field::Text(field)).chain([value]))?;
+            }
+            points.excuse(line, found)?;
+        }
+        Ok(rows.finish()?)
+    })
 }
 
 fn open(path: &Path, encoding: Option<&str>) -> Result<TextReader<impl Read + use<>>> {
@@ -71,51 +178,6 @@ fn open(path: &Path, encoding: Option<&str>) -> Result<TextReader<impl Read + us
         return Err("it is not text; save the table as CSV".into());
     }
     Ok(text)
-}
-
-fn copy_rows(
-    session: &mut Session,
-    path: &Path,
-    mut input: impl Read,
-    wanted: &Wanted<'_>,
-    added: &str,
-    mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
-) -> Result {
-    let mut sample = Vec::new();
-    input.by_ref().take(SAMPLE_BYTES).read_to_end(&mut sample)?;
-    let layout = Layout::find(&sample, wanted)?;
-    let numbers = Numbers::learn(&sample, &layout, wanted.is_degrees())?;
-    let mut records =
-        layout.body(Records::new(io::BufReader::new(sample.chain(input)), layout.delimiter))?;
-    if layout.names.iter().any(|name| name == added) {
-        session.warn(format_args!(
-            "the table has a column {added:?} already; name the new one with --value-column"
-        ));
-    }
-    let mut rows = Rows::new(session, layout.names.iter().map(String::as_str).chain([added]));
-    let (mut unreadable, mut text) = (0u64, String::new());
-    while let Some((line, fields)) = records.next()? {
-        let value =
-            match point_of(fields, &layout, &numbers).map(|[x, y]| value_at(x, y, &mut text)) {
-                Ok(Err(error)) if error.kind() != quadrel::ErrorKind::InvalidArgument => {
-                    return Err(error.into());
-                }
-                found => {
-                    found.and_then(|value| value.map_err(|error| Failure::from(error).to_string()))
-                }
-            };
-        let value = value.unwrap_or_else(|why| {
-            unreadable += 1;
-            let _ = writeln!(io::stderr(), "error: {}: line {line}: {why}", path.display());
-            Field::Empty
-        });
-        rows.push(fields.iter().map(|field| Field::Text(field)).chain([value]))?;
-    }
-    rows.finish()?;
-    if unreadable > 0 {
-        return Err(format!("{unreadable} of its rows could not be read, and have no value").into());
-    }
-    Ok(())
 }
 
 /// Reads a row's coordinates, respells them with a decimal point, and fits the row to the header.

@@ -1,0 +1,179 @@
+//! From the arguments to a region of a layer, to shapes, and to a second raster on the first's grid.
+
+use std::io;
+
+use quadrel::{
+    Crs, Features, Grid, Layer, LoadOptions, PolygonLayer, Selection, Shapes, Store, Window,
+};
+
+use crate::args::{Align, Reading, Region};
+use crate::degrees::Footprint;
+use crate::failure::{Failure, Result};
+use crate::session::{AnyLayer, Session};
+
+/// What an argument for shapes may name.
+pub enum Named {
+    Raster(Layer),
+    Polygons(Polygons),
+}
+
+pub enum Polygons {
+    Stored(PolygonLayer),
+    Read(Features),
+}
+
+impl Polygons {
+    pub fn shapes(&self) -> Shapes<'_> {
+        match self {
+            Self::Stored(layer) => layer.into(),
+            Self::Read(features) => features.into(),
+        }
+    }
+
+    /// The shapes, after any warnings about them on that grid.
+    pub fn on(&self, session: &Session, grid: &Grid) -> Shapes<'_> {
+        session.warn_all(self.shapes().warnings(grid));
+        self.shapes()
+    }
+}
+
+impl Reading {
+    /// The CRS of bare numbers, unless it is the layer's.
+    pub fn crs(&self) -> Option<Crs> {
+        self.crs.clone().or_else(|| self.lonlat.then(Crs::wgs84))
+    }
+
+    /// A layer of that name comes before a file.
+    pub fn open(&self, store: &Store, text: &str, field: Option<&str>) -> Result<Named> {
+        if store.layer_names().any(|name| name == text) {
+            return self.stored(AnyLayer::open(store, text)?, text, field);
+        }
+        let options = LoadOptions::new().field(field).crs(self.crs.clone());
+        let options =
+            options.source_layer(self.source_layer.as_deref()).encoding(self.encoding.as_deref());
+        let features = Features::open(text, options).map_err(|error| match store.kind(text) {
+            Err(no_layer) if error.io_kind() == Some(io::ErrorKind::NotFound) => {
+                format!("{no_layer}; nor is it a file, or WKT").into()
+            }
+            _ => Failure::from(error),
+        })?;
+        let crs = features.crs().cloned().or_else(|| self.crs());
+        Ok(Named::Polygons(Polygons::Read(features.with_crs(crs))))
+    }
+
+    /// Like [`Self::open`], where a raster will not do.
+    pub fn polygons(&self, store: &Store, text: &str, field: Option<&str>) -> Result<Polygons> {
+        match self.open(store, text, field)? {
+            Named::Polygons(polygons) => Ok(polygons),
+            Named::Raster(_) => Ok(Polygons::Stored(store.polygons(text)?)),
+        }
+    }
+
+    fn stored(&self, layer: AnyLayer, name: &str, field: Option<&str>) -> Result<Named> {
+        let (crs, own_field) = match &layer {
+            AnyLayer::Raster(layer) => (layer.grid().crs(), None),
+            AnyLayer::Polygons(layer) => (layer.crs(), layer.field()),
+        };
+        if field.is_some() && field != own_field {
+            return Err(format!("the values of the layer {name:?} were chosen when it was loaded; --field is for files").into());
+        }
+        if self.crs.is_some() && self.crs.as_ref() != crs || self.lonlat && crs.is_none() {
+            return Err(format!(
+                "the CRS of the layer {name:?} was set when it was loaded; load it again with --crs"
+            )
+            .into());
+        }
+        Ok(match layer {
+            AnyLayer::Raster(layer) => Named::Raster(layer),
+            AnyLayer::Polygons(layer) => Named::Polygons(Polygons::Stored(layer)),
+        })
+    }
+}
+
+impl Region {
+    pub fn is_given(&self) -> bool {
+        self.window.is_some() || self.bbox.is_some() || self.is_shape()
+    }
+
+    fn is_shape(&self) -> bool {
+        self.within.is_some() || self.around.is_some()
+    }
+
+    /// The region, or else the whole grid, after any warnings about it.
+    pub fn on(&self, session: &Session, store: &Store, grid: &Grid) -> Result<quadrel::Region> {
+        let region = if let Some(text) = &self.within {
+            self.reading.polygons(store, text, None)?.shapes().to_region()?
+        } else if let Some(([x, y], metres)) = self.around.zip(self.radius) {
+            quadrel::Region::circle(x, y, metres)?.with_crs(self.reading.crs())
+        } else if let Some(bbox) = self.bbox {
+            quadrel::Region::bbox(bbox)?.with_crs(self.reading.crs())
+        } else {
+            return Ok(self.window.unwrap_or(grid.extent()).into());
+        };
+        if self.reading.lonlat && grid.crs().is_none() {
+            Footprint::from(grid).projector(session)?;
+        }
+        if let Some(bounds) = region.bounds().filter(|_| region.crs().is_none()) {
+            Footprint::from(grid).warn_of_degrees(session, bounds);
+        }
+        session.warn_all(region.warnings(grid));
+        Ok(region)
+    }
+
+    pub fn select(&self, session: &Session, store: &Store, layer: &Layer) -> Result<Selection> {
+        Ok(layer.within(&self.on(session, store, layer.grid())?, self.reading.coverage)?)
+    }
+
+    /// Like [`Self::select`], for a question, to which no pixel at all is an answer too.
+    pub fn ask(&self, session: &Session, store: &Store, layer: &Layer) -> Result<Selection> {
+        let selection = self.select(session, store, layer)?;
+        if selection.is_empty()? {
+            warn_of_miss(session, layer.grid());
+        }
+        Ok(selection)
+    }
+
+    pub fn view(&self, session: &Session, store: &Store, layer: &Layer) -> Result<(Layer, Window)> {
+        Ok(self.ask(session, store, layer)?.view()?)
+    }
+
+    /// The box in the CRS of a polygon layer.
+    pub fn bbox_on(&self, session: &Session, layer: &PolygonLayer) -> Result<Option<[f64; 4]>> {
+        if self.window.is_some() || self.reading.coverage.is_some() {
+            return Err("polygons have no pixels; give --bbox, not --window or --coverage".into());
+        }
+        if self.is_shape() || self.reading.crs.is_some() {
+            return Err(
+                "the features of a polygon layer are chosen only by --bbox and --lonlat".into()
+            );
+        }
+        let layer = Footprint::from(layer);
+        Ok(match self.bbox {
+            Some(bbox) if self.reading.lonlat => Some(layer.projector(session)?.project_box(bbox)?),
+            bbox => bbox.inspect(|&bbox| layer.warn_of_degrees(session, bbox)),
+        })
+    }
+}
+
+pub fn warn_of_miss(session: &Session, grid: &Grid) {
+    let [west, south, east, north] = grid.bounds();
+    session.warn(format_args!(
+        "the region holds no pixel: it is too small, or outside the extent {west},{south},{east},{north}"
+    ));
+}
+
+impl Align {
+    /// The layer as it is, unless it was asked to be resampled.
+    pub fn onto(&self, session: &Session, layer: Layer, grid: &Grid) -> Result<Layer> {
+        let Some(method) = self.align else { return Ok(layer) };
+        let aligned = layer.aligned_to(grid, method)?;
+        session.warn_all(aligned.warnings());
+        Ok(aligned)
+    }
+}
+
+/// The start of an argument for shapes, which may be a long text.
+pub fn short(shapes: &str) -> String {
+    let end = shapes.char_indices().nth(60).map(|(at, _)| at);
+    end.map_or_else(|| format!("{shapes:?}"), |end| format!("{:?}...", &shapes[..end]))
+}
