@@ -7,7 +7,7 @@
 """
 
 from ._errors import CorruptError, Error, InUseError, NewerFormatError
-from ._native import VERSION, Grid, Layer, Mask, PolygonLayer, Store, open, read_codes
+from ._native import VERSION, Grid, Layer, Mask, PolygonLayer, Region, Store, open, read_codes
 from ._transaction import Transaction
 from ._writer import Writer, begin
 
@@ -21,6 +21,7 @@ __all__ = [
     "Mask",
     "NewerFormatError",
     "PolygonLayer",
+    "Region",
     "Store",
     "Transaction",
     "Writer",

@@ -12,6 +12,8 @@ _Box: TypeAlias = tuple[float, float, float, float]
 _Cell: TypeAlias = tuple[int, int, int]
 _Keys: TypeAlias = tuple[int, int]
 _Side: TypeAlias = Literal["n", "ne", "e", "se", "s", "sw", "w", "nw"]
+_Shape: TypeAlias = Any
+_Coverage: TypeAlias = Literal["center", "touched", "exact"]
 _Table: TypeAlias = dict[str, Any]
 _Masked: TypeAlias = np.ma.MaskedArray[Any, Any]
 _Spec: TypeAlias = tuple[Grid, str, int | None, dict[int, Sequence[int]]]
@@ -62,6 +64,18 @@ class Store:
     def __iter__(self) -> Iterator[str]: ...
 
 @final
+class Region:
+    def __new__(
+        cls, shape: _Shape, crs: Any = None, coverage: _Coverage | None = None
+    ) -> Region: ...
+    @classmethod
+    def circle(
+        cls, x: float, y: float, radius: float, crs: Any = None, coverage: _Coverage | None = None
+    ) -> Region: ...
+    @classmethod
+    def window(cls, window: _Window) -> Region: ...
+
+@final
 class Layer:
     @property
     def grid(self) -> Grid: ...
@@ -86,14 +100,18 @@ class Layer:
     ) -> _Masked: ...
     def read(self, window: _Window | None = None, *, masked: bool = False) -> NDArray[Any]: ...
     def leaves(
-        self, window: _Window | None = None, *, start: int = 0, batch: int = 65536
+        self,
+        window: _Window | None = None,
+        *,
+        start: int = 0,
+        batch: int = 65536,
+        within: _Shape = None,
     ) -> Iterator[_Table]: ...
     def leaf_at(self, col: int, row: int) -> _Cell | None: ...
     def neighbors(self, cell: _Cell, side: _Side) -> _Table: ...
     def select(self, classes: int | str | Iterable[int] | None = None) -> Mask: ...
     def crop(self, window: _Window) -> Layer: ...
     def crop_to(self, bbox: _Box) -> Layer: ...
-    def mask(self, mask: Mask) -> Layer: ...
     def warp(
         self,
         like: Layer | Grid | None = None,
@@ -104,6 +122,20 @@ class Layer:
         method: Literal["nearest", "majority", "share"] = "nearest",
         classes: int | str | Iterable[int] | None = None,
     ) -> Layer: ...
+    def clip(self, shape: _Shape) -> Layer: ...
+    def areas(
+        self, shape: _Shape = None, *, crs: Any = None, coverage: _Coverage | None = None
+    ) -> _Table: ...
+    def areas_around(
+        self,
+        xs: ArrayLike,
+        ys: ArrayLike,
+        radius: float,
+        *,
+        crs: Any = None,
+        coverage: _Coverage = "center",
+    ) -> _Table: ...
+    def mask(self, mask: Mask | _Shape) -> Layer: ...
     def reclass(self, map: str | Mapping[Any, int | None]) -> Layer: ...
     def stats(
         self,
@@ -114,6 +146,7 @@ class Layer:
         moments: bool = False,
         edges: bool = False,
         wrap: bool = False,
+        within: _Shape = None,
     ) -> dict[str, Any]: ...
     @overload
     def components(
@@ -123,6 +156,7 @@ class Layer:
         window: _Window | None = None,
         wrap: bool = False,
         each: None = None,
+        within: _Shape = None,
     ) -> _Table: ...
     @overload
     def components(
@@ -132,10 +166,27 @@ class Layer:
         window: _Window | None = None,
         wrap: bool = False,
         each: Callable[[_Table], object],
+        within: _Shape = None,
     ) -> None: ...
-    def crosstab(self, other: Layer) -> _Table: ...
-    def zonal(self, zones: PolygonLayer) -> _Table: ...
-    def export(self, path: _Path, format: str | None = None) -> None: ...
+    def crosstab(
+        self,
+        other: Layer,
+        *,
+        within: _Shape = None,
+        zones: _Shape = None,
+        field: str | None = None,
+        crs: Any = None,
+        coverage: _Coverage | None = None,
+    ) -> _Table: ...
+    def zonal(
+        self,
+        zones: _Shape,
+        field: str | None = None,
+        *,
+        crs: Any = None,
+        coverage: _Coverage = "center",
+    ) -> _Table: ...
+    def export(self, path: _Path, format: str | None = None, *, within: _Shape = None) -> None: ...
     def encoding_sizes(self) -> dict[str, Any]: ...
     def render(
         self,
@@ -144,6 +195,7 @@ class Layer:
         window: _Window | None = None,
         bbox: _Box | None = None,
         leaves: bool = False,
+        within: _Shape = None,
     ) -> bytes: ...
     def _split(self, parts: int) -> list[_Keys]: ...
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> NDArray[Any]: ...

@@ -100,7 +100,7 @@ pub fn sample<'py, T: Element + Copy + IntoPyObject<'py>>(
 }
 
 /// A masked array that `filled` fills with `blank`. NumPy's own choice could pass for a class.
-fn masked<'py>(
+pub fn masked<'py>(
     values: Object<'py>,
     mask: Object<'py>,
     blank: impl IntoPyObject<'py>,
@@ -144,7 +144,7 @@ pub fn read<'py, T: Element + quadrel::Sample>(
 
 /// A table as a dict of arrays.
 pub struct Columns<'py, 'a, R> {
-    rows: &'a [R],
+    pub rows: &'a [R],
     dict: Bound<'py, PyDict>,
 }
 
@@ -153,10 +153,17 @@ impl<'py, 'a, R> Columns<'py, 'a, R> {
         Self { rows, dict: PyDict::new(py) }
     }
 
+    pub fn py(&self) -> Python<'py> {
+        self.dict.py()
+    }
+
     pub fn with<T: Element>(self, name: &str, field: impl Fn(&R) -> T) -> PyResult<Self> {
-        self.dict
-            .set_item(name, PyArray1::from_iter(self.dict.py(), self.rows.iter().map(field)))?;
-        Ok(self)
+        let column = PyArray1::from_iter(self.py(), self.rows.iter().map(field));
+        self.with_object(name, column.into_any())
+    }
+
+    pub fn with_object(self, name: &str, column: Object<'py>) -> PyResult<Self> {
+        self.dict.set_item(name, column).map(|()| self)
     }
 
     pub fn finish(self) -> Bound<'py, PyDict> {

@@ -11,7 +11,7 @@ use crate::call::run;
 #[pyclass(module = "quadrel")]
 pub struct Batches {
     pub layer: quadrel::Layer,
-    pub window: quadrel::Window,
+    pub selection: quadrel::Selection,
     pub key: u64,
     pub size: usize,
 }
@@ -23,9 +23,8 @@ impl Batches {
     }
 
     fn __next__<'py>(&mut self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyDict>>> {
-        let leaves: Vec<Leaf> = run(py, || {
-            self.layer.leaves_in(self.window).starting_at(self.key).take(self.size).collect()
-        })?;
+        let leaves: Vec<Leaf> =
+            run(py, || self.selection.leaves(self.key)?.take(self.size).collect())?;
         let Some(last) = leaves.last().map(|leaf| leaf.cell()) else { return Ok(None) };
         self.key = last.key() + last.window().pixels();
         leaf_columns(py, &self.layer, &leaves).map(Some)

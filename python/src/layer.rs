@@ -10,21 +10,21 @@ use quadrel::{
 };
 use serde_json::json;
 
-use crate::arrays::{self, Columns, leaf_columns, with_dtype};
+use crate::arrays::{self, leaf_columns, with_dtype};
 use crate::batches::Batches;
 use crate::call::{Recipe, control, exception, recipe, reduce, run};
-use crate::chain;
 use crate::convert::{self, Object, some_window};
 use crate::grid::Grid;
 use crate::mask::Mask;
 use crate::patches::Patches;
 use crate::plain::plain;
-use crate::polygons::PolygonLayer;
+use crate::region::{self, Placed, Zones};
+use crate::{areas, chain};
 
 /// A class raster: stored, or derived from others and computed as it is read.
 ///
-/// A window is (col, row, width, height) or one of rasterio's. Tables come as dicts of arrays,
-/// which `pandas.DataFrame` takes.
+/// A window is (col, row, width, height) or one of rasterio's, and `within=` takes a `Region` or any
+/// shape that makes one. Tables come as dicts of arrays, which `pandas.DataFrame` takes.
 #[pyclass(frozen, module = "quadrel")]
 pub struct Layer {
     pub inner: quadrel::Layer,
@@ -198,11 +198,23 @@ impl Layer {
     }
 
     /// The maximal leaves in key order, in batches of `key`, `level`, `col`, `row` and `value`,
-    /// which is masked for nodata. With a window, those that meet it; from the leaf at `start`.
-    #[pyo3(signature = (window=None, *, start=0, batch=65_536))]
-    fn leaves(&self, window: Option<Object<'_>>, start: u64, batch: usize) -> PyResult<Batches> {
+    /// which is masked for nodata. With a window or `within` a shape, those that meet it; from the
+    /// leaf at `start`.
+    #[pyo3(signature = (window=None, *, start=0, batch=65_536, within=None))]
+    fn leaves(
+        &self,
+        window: Option<Object<'_>>,
+        start: u64,
+        batch: usize,
+        within: Option<Object<'_>>,
+    ) -> PyResult<Batches> {
+        region::check_one_of(window.as_ref(), within.as_ref())?;
         let window = some_window(window.as_ref())?.unwrap_or(self.inner.grid().extent());
-        Ok(Batches { layer: self.inner.clone(), window, key: start, size: batch.max(1) })
+        let selection = match within {
+            Some(shape) => region::selection(&self.inner, &shape)?,
+            None => self.inner.within(&window.into(), None).map_err(exception)?,
+        };
+        Ok(Batches { layer: self.inner.clone(), selection, key: start, size: batch.max(1) })
     }
 
     /// The leaf that holds a pixel, as (col, row, level), or None outside the extent.
@@ -248,9 +260,51 @@ impl Layer {
         Self::derive(slf, slf.get().inner.crop_to(bbox), "crop_to", bbox)
     }
 
-    /// This layer where the mask is black, and nodata elsewhere.
-    fn mask<'py>(slf: &Bound<'py, Self>, mask: Bound<'py, Mask>) -> PyResult<Self> {
-        Self::derive(slf, slf.get().inner.mask(&mask.get().inner), "mask", mask)
+    /// This layer where a mask is black or within a shape, and nodata elsewhere.
+    fn mask<'py>(slf: &Bound<'py, Self>, mask: Object<'py>) -> PyResult<Self> {
+        let layer = &slf.get().inner;
+        let masked = match mask.cast::<Mask>() {
+            Ok(mask) => layer.mask(&mask.get().inner),
+            Err(_) => region::selection(layer, &mask)?.to_layer(),
+        };
+        Self::derive(slf, masked, "mask", mask)
+    }
+
+    /// Like `mask` with a shape, and cropped to it. A shape that holds no pixel is an error.
+    fn clip<'py>(slf: &Bound<'py, Self>, shape: Object<'py>) -> PyResult<Self> {
+        Self::derive(slf, region::selection(&slf.get().inner, &shape)?.clipped(), "clip", shape)
+    }
+
+    /// A table of the `value`, `pixels`, `area_m2` and `share` of each class in a shape, or in the
+    /// whole layer. `Region` says what a shape may be. With "exact" coverage, pixels are fractions.
+    #[pyo3(signature = (shape=None, *, crs=None, coverage=None))]
+    fn areas<'py>(
+        &self,
+        py: Python<'py>,
+        shape: Option<Object<'py>>,
+        crs: Option<Object<'py>>,
+        coverage: Option<&str>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let placed = match shape {
+            Some(shape) => Placed::new(&shape, crs.as_ref(), coverage)?,
+            None => Placed { region: self.inner.grid().extent().into(), coverage: None }
+                .with(None, coverage)?,
+        };
+        areas::areas(py, &self.inner, placed)
+    }
+
+    /// `areas` within `radius` metres of each point, after the point's number as `row`. A circle
+    /// without a valid pixel has one row, whose `value` is masked.
+    #[pyo3(signature = (xs, ys, radius, *, crs=None, coverage="center"))]
+    fn areas_around<'py>(
+        &self,
+        xs: Object<'py>,
+        ys: Object<'py>,
+        radius: f64,
+        crs: Option<Object<'py>>,
+        coverage: &str,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        areas::around(&self.inner, (&xs, &ys), radius, crs.as_ref(), region::coverage(coverage)?)
     }
 
     /// This layer on the grid of `like`, a layer or a grid; or in another `crs`, at another
@@ -278,20 +332,22 @@ impl Layer {
     }
 
     /// The area and perimeter of every class, as the command line's JSON. The keywords are
-    /// `window`, `topology`, `connectivity`, `moments`, `edges` and `wrap`.
+    /// `window` or `within`, `topology`, `connectivity`, `moments`, `edges` and `wrap`.
     #[pyo3(signature = (**options))]
     fn stats<'py>(
         &self,
         py: Python<'py>,
         options: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Object<'py>> {
-        let options = convert::stats_options(options)?;
-        plain(py, run(py, || self.inner.stats_with(options))?)
+        let (window, within) = (region::take(options, "window")?, region::take(options, "within")?);
+        let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
+        let options = convert::stats_options(options)?.window(window);
+        plain(py, run(py, || layer.stats_with(options))?)
     }
 
     /// A table of all patches. Given `each`, calls that with the table in batches instead, so
     /// that memory does not grow. `wrap` joins patches across the antimeridian.
-    #[pyo3(signature = (connectivity=4, *, window=None, wrap=false, each=None))]
+    #[pyo3(signature = (connectivity=4, *, window=None, wrap=false, each=None, within=None))]
     fn components<'py>(
         &self,
         py: Python<'py>,
@@ -299,41 +355,81 @@ impl Layer {
         window: Option<Object<'py>>,
         wrap: bool,
         each: Option<Py<PyAny>>,
+        within: Option<Object<'py>>,
     ) -> PyResult<Option<Bound<'py, PyDict>>> {
+        let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
         let options = ComponentOptions::new()
             .connectivity(convert::connectivity(connectivity)?)
-            .window(some_window(window.as_ref())?)
+            .window(window)
             .wrap(wrap);
-        let mut patches = Patches::new(self.inner.grid(), each.as_ref());
-        run(py, || self.inner.components(options, |patch| patches.add(patch)))?;
+        let mut patches = Patches::new(layer.grid(), each.as_ref());
+        run(py, || layer.components(options, |patch| patches.add(patch)))?;
         patches.flush(py)
     }
 
-    /// The change matrix, as a table of `a`, `b`, `pixels` and `area_m2`.
-    fn crosstab<'py>(&self, py: Python<'py>, other: &Self) -> PyResult<Bound<'py, PyDict>> {
-        let rows = run(py, || self.inner.crosstab(&other.inner))?;
-        let columns = Columns::of(py, &rows).with("a", |row| row.a)?.with("b", |row| row.b)?;
-        Ok(columns.with("pixels", |row| row.pixels)?.with("area_m2", |row| row.area_m2)?.finish())
+    /// The change matrix, as a table of `a`, `b`, `pixels` and `area_m2`, `within` a shape if one
+    /// is given. With `zones`, as in `zonal`, there is one for each, and a last column `zone`.
+    #[pyo3(signature = (other, *, within=None, zones=None, field=None, crs=None, coverage=None))]
+    fn crosstab<'py>(
+        &self,
+        other: &Bound<'py, Self>,
+        within: Option<Object<'py>>,
+        zones: Option<Object<'py>>,
+        field: Option<&str>,
+        crs: Option<Object<'py>>,
+        coverage: Option<&str>,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (py, layers) = (other.py(), [&self.inner, &other.get().inner]);
+        let Some(zones) = zones else {
+            let within =
+                within.map(|shape| Placed::new(&shape, crs.as_ref(), coverage)).transpose()?;
+            return areas::overlaps(py, layers, within);
+        };
+        let masked = within
+            .map(|shape| region::selection(layers[0], &shape)?.to_layer().map_err(exception))
+            .transpose()?;
+        let (zones, coverage) =
+            (Zones::new(&zones, field, crs.as_ref())?, coverage.unwrap_or("center"));
+        areas::overlaps_by_zone(
+            py,
+            [masked.as_ref().unwrap_or(layers[0]), layers[1]],
+            &zones,
+            region::coverage(coverage)?,
+        )
     }
 
-    /// A table of `zone`, `value`, `pixels` and `area_m2`, by pixel centre. `zone` is a list.
-    fn zonal<'py>(&self, py: Python<'py>, zones: &PolygonLayer) -> PyResult<Bound<'py, PyDict>> {
-        let (rows, table) = (run(py, || self.inner.zonal(&zones.inner))?, PyDict::new(py));
-        table.set_item("zone", plain(py, rows.iter().map(|row| &row.zone).collect::<Vec<_>>())?)?;
-        let columns = Columns::of(py, &rows)
-            .with("value", |row| row.value)?
-            .with("pixels", |row| row.pixels)?;
-        table.update(columns.with("area_m2", |row| row.area_m2)?.finish().as_mapping())?;
-        Ok(table)
+    /// A table of `zone`, `value`, `pixels` and `area_m2`. `zone` is a list.
+    ///
+    /// The zones are a polygon layer, a path, a GeoDataFrame or other geometries, in any CRS, and
+    /// `field` names them. One without a valid pixel has one row, whose `value` is masked.
+    #[pyo3(signature = (zones, field=None, *, crs=None, coverage="center"))]
+    fn zonal<'py>(
+        &self,
+        zones: Object<'py>,
+        field: Option<&str>,
+        crs: Option<Object<'py>>,
+        coverage: &str,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let read = Zones::new(&zones, field, crs.as_ref())?;
+        areas::zonal(zones.py(), &self.inner, &read, region::coverage(coverage)?)
     }
 
-    /// Writes a .tif, .png or .asc file, or with `format` one of the papers' encodings.
-    #[pyo3(signature = (path, format=None))]
-    fn export(&self, py: Python<'_>, path: PathBuf, format: Option<&str>) -> PyResult<()> {
+    /// Writes a .tif, .png or .asc file, or with `format` one of the papers' encodings. `within`
+    /// clips the layer to a shape first.
+    #[pyo3(signature = (path, format=None, *, within=None))]
+    fn export(
+        &self,
+        py: Python<'_>,
+        path: PathBuf,
+        format: Option<&str>,
+        within: Option<Object<'_>>,
+    ) -> PyResult<()> {
+        let selection = within.map(|shape| region::selection(&self.inner, &shape)).transpose()?;
         run(py, || {
+            let layer = selection.map_or_else(|| Ok(self.inner.clone()), |it| it.clipped())?;
             format.map_or_else(
-                || self.inner.export(&path),
-                |format| self.inner.export_codes(&path, format.parse()?),
+                || layer.export(&path),
+                |format| layer.export_codes(&path, format.parse()?),
             )
         })
     }
@@ -348,7 +444,7 @@ impl Layer {
     }
 
     /// A picture as the bytes of a PNG.
-    #[pyo3(signature = (*, width=None, window=None, bbox=None, leaves=false))]
+    #[pyo3(signature = (*, width=None, window=None, bbox=None, leaves=false, within=None))]
     fn render<'py>(
         &self,
         py: Python<'py>,
@@ -356,13 +452,12 @@ impl Layer {
         window: Option<Object<'py>>,
         bbox: Option<[f64; 4]>,
         leaves: bool,
+        within: Option<Object<'py>>,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        let options = RenderOptions::new()
-            .width(width)
-            .window(some_window(window.as_ref())?)
-            .bbox(bbox)
-            .leaves(leaves);
-        Ok(PyBytes::new(py, &run(py, || self.inner.render(options))?))
+        region::check_one_of(bbox, within.as_ref())?;
+        let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
+        let options = RenderOptions::new().width(width).window(window).bbox(bbox).leaves(leaves);
+        Ok(PyBytes::new(py, &run(py, || layer.render(options))?))
     }
 
     fn _repr_png_<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
@@ -373,6 +468,7 @@ impl Layer {
             None,
             None,
             false,
+            None,
         )
     }
 

@@ -1,6 +1,7 @@
 //! The native module of the Python package: a skin over the public Rust API. The comments on
 //! classes and methods are their docstrings, and quadrel/_native.pyi gives their types.
 
+mod areas;
 mod arrays;
 mod batches;
 mod call;
@@ -15,6 +16,7 @@ mod patches;
 mod plain;
 mod polygons;
 mod rasterio;
+mod region;
 mod store;
 mod warp;
 mod writer;
@@ -29,6 +31,7 @@ mod _native {
         mask::Mask,
         parts::{Import, Input, LoadOptions, Mosaic},
         polygons::PolygonLayer,
+        region::Region,
         store::{Store, open},
         writer::RawWriter,
     };

@@ -105,7 +105,7 @@ impl PolygonLayer {
         plain(py, run(py, || self.inner.stats(feature))?)
     }
 
-    /// The layer on a grid, by pixel centre. Where values are not whole numbers, pixels get indices.
+    /// The layer on a grid in any CRS, by pixel centre. Where values are not whole numbers, pixels get indices.
     fn rasterize<'py>(slf: &Bound<'py, Self>, grid: Bound<'py, Grid>) -> PyResult<Layer> {
         let (polygons, like) = (&slf.get().inner, &grid.get().0);
         Ok(Layer::new(

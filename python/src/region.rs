@@ -1,0 +1,218 @@
+//! Regions and zones, from whatever Python has.
+
+use std::path::PathBuf;
+
+use pyo3::exceptions::PyValueError;
+use pyo3::intern;
+use pyo3::prelude::*;
+use pyo3::types::{PyBytes, PyDict, PyString, PyType};
+use quadrel::{Caller, Coverage, Features, Grid, LoadOptions, Message, Selection, Shapes};
+
+use crate::call::{Recipe, exception, recipe, run};
+use crate::convert::{self, Object};
+use crate::polygons::PolygonLayer;
+
+/// A shape with its CRS and coverage, for any call that takes a shape.
+///
+/// A shape is a Shapely geometry, GeoJSON, WKT, WKB, a GeoDataFrame, a polygon layer, a `Path`, or
+/// a box of (west, south, east, north). Without a CRS of its own or `crs`, it is in the layer's.
+/// The coverage is "center", "touched" or, for areas, "exact". Without one, `areas` goes by centres,
+/// and so do the other calls, except that a box takes all pixels that it touches.
+#[pyclass(frozen, module = "quadrel")]
+pub struct Region {
+    placed: Placed,
+    recipe: Recipe,
+}
+
+#[derive(Clone)]
+pub struct Placed {
+    pub region: quadrel::Region,
+    pub coverage: Option<Coverage>,
+}
+
+#[pymethods]
+impl Region {
+    #[new]
+    #[pyo3(signature = (shape, crs=None, coverage=None))]
+    pub fn new(
+        shape: &Object<'_>,
+        crs: Option<&Object<'_>>,
+        coverage: Option<&str>,
+    ) -> PyResult<Self> {
+        let py = shape.py();
+        let recipe = (py.get_type::<Self>(), (shape, crs, coverage)).into_pyobject(py)?.unbind();
+        Ok(Self { placed: Placed::new(shape, crs, coverage)?, recipe })
+    }
+
+    /// All within `radius` metres of a point.
+    #[classmethod]
+    #[pyo3(signature = (x, y, radius, crs=None, coverage=None))]
+    fn circle(
+        class: &Bound<'_, PyType>,
+        x: f64,
+        y: f64,
+        radius: f64,
+        crs: Option<&Object<'_>>,
+        coverage: Option<&str>,
+    ) -> PyResult<Self> {
+        let region = quadrel::Region::circle(x, y, radius).map_err(exception)?;
+        let placed = Placed { region, coverage: None }.with(crs, coverage)?;
+        Ok(Self { placed, recipe: recipe(class, "circle", (x, y, radius, crs, coverage))? })
+    }
+
+    /// The pixels of (col, row, width, height).
+    #[classmethod]
+    fn window(class: &Bound<'_, PyType>, window: &Object<'_>) -> PyResult<Self> {
+        let placed = Placed { region: convert::window(window)?.into(), coverage: None };
+        Ok(Self { placed, recipe: recipe(class, "window", (window,))? })
+    }
+
+    fn __reduce__(&self, py: Python<'_>) -> Recipe {
+        self.recipe.clone_ref(py)
+    }
+
+    fn __repr__(&self) -> String {
+        format!("<{:?}>", self.placed.region)
+    }
+}
+
+impl Placed {
+    pub fn new(
+        shape: &Object<'_>,
+        crs: Option<&Object<'_>>,
+        coverage: Option<&str>,
+    ) -> PyResult<Self> {
+        if let Ok(given) = shape.cast::<Region>() {
+            return given.get().placed.clone().with(crs, coverage);
+        }
+        let region = if let Some(wkb) = wkb_of(shape)? {
+            Features::from_wkb(wkb.as_bytes()).and_then(quadrel::Region::from_features)
+        } else if let Ok(layer) = shape.cast::<PolygonLayer>() {
+            Shapes::from(&layer.get().inner).to_region()
+        } else if let Ok(bbox) = shape.extract::<[f64; 4]>() {
+            quadrel::Region::bbox(bbox)
+        } else {
+            quadrel::Region::from_features(features(shape, None, crs, false)?)
+        };
+        Self { region: region.map_err(exception)?, coverage: None }.with(crs, coverage)
+    }
+
+    pub fn with(mut self, crs: Option<&Object<'_>>, coverage: Option<&str>) -> PyResult<Self> {
+        if let Some(crs) = crs {
+            self.region = self.region.with_crs(convert::crs(crs)?);
+        }
+        self.coverage = coverage.map(self::coverage).transpose()?.or(self.coverage);
+        Ok(self)
+    }
+
+    /// Warns of what is doubtful.
+    pub fn on(&self, py: Python<'_>, layer: &quadrel::Layer) -> PyResult<Selection> {
+        warn(py, self.region.warnings(layer.grid()))?;
+        run(py, || layer.within(&self.region, self.coverage))
+    }
+}
+
+/// What a call's `within=` selects.
+pub fn selection(layer: &quadrel::Layer, within: &Object<'_>) -> PyResult<Selection> {
+    Placed::new(within, None, None)?.on(within.py(), layer)
+}
+
+/// The layer and the window that a call's `window=` or `within=` leaves.
+pub fn view(
+    layer: &quadrel::Layer,
+    window: Option<&Object<'_>>,
+    within: Option<&Object<'_>>,
+) -> PyResult<(quadrel::Layer, Option<quadrel::Window>)> {
+    check_one_of(window, within)?;
+    let Some(within) = within else { return Ok((layer.clone(), convert::some_window(window)?)) };
+    let selection = selection(layer, within)?;
+    run(within.py(), || selection.view()).map(|(layer, window)| (layer, Some(window)))
+}
+
+pub fn check_one_of<T>(other: Option<T>, within: Option<&Object<'_>>) -> PyResult<()> {
+    if other.is_some() && within.is_some() {
+        return Err(PyValueError::new_err("give within, or a window or a box, but not both"));
+    }
+    Ok(())
+}
+
+/// Takes a keyword out of a call's others, unless it is None.
+pub fn take<'py>(
+    keywords: Option<&Bound<'py, PyDict>>,
+    name: &str,
+) -> PyResult<Option<Object<'py>>> {
+    let pop =
+        |keywords: &Bound<'py, PyDict>| keywords.call_method1("pop", (name, keywords.py().None()));
+    Ok(keywords.map(pop).transpose()?.filter(|value| !value.is_none()))
+}
+
+pub fn coverage(name: &str) -> PyResult<Coverage> {
+    name.parse().map_err(exception)
+}
+
+pub fn warn(py: Python<'_>, warnings: Vec<Message>) -> PyResult<()> {
+    for warning in warnings {
+        py.import("warnings")?.call_method1("warn", (warning.spelled_for(Caller::Python),))?;
+    }
+    Ok(())
+}
+
+/// Features with values.
+pub enum Zones {
+    Stored(quadrel::PolygonLayer),
+    Read(Features),
+}
+
+impl Zones {
+    pub fn new(
+        given: &Object<'_>,
+        field: Option<&str>,
+        crs: Option<&Object<'_>>,
+    ) -> PyResult<Self> {
+        let Ok(layer) = given.cast::<PolygonLayer>() else {
+            return features(given, field, crs, true).map(Self::Read);
+        };
+        let layer = &layer.get().inner;
+        if crs.is_some() || field.is_some() && field != layer.field() {
+            return Err(PyValueError::new_err(
+                "the field and the CRS of a polygon layer were set when it was loaded",
+            ));
+        }
+        Ok(Self::Stored(layer.clone()))
+    }
+
+    /// Warns of what is doubtful.
+    pub fn on(&self, py: Python<'_>, grid: &Grid) -> PyResult<Shapes<'_>> {
+        let shapes: Shapes<'_> = match self {
+            Self::Stored(layer) => layer.into(),
+            Self::Read(features) => features.into(),
+        };
+        warn(py, shapes.warnings(grid)).map(|()| shapes)
+    }
+}
+
+/// The quick way for one of Shapely's geometries.
+fn wkb_of<'py>(shape: &Object<'py>) -> PyResult<Option<Bound<'py, PyBytes>>> {
+    let name = intern!(shape.py(), "wkb");
+    let wkb = shape.get_type().hasattr(name)?.then(|| shape.getattr(name)).transpose()?;
+    Ok(wkb.and_then(|wkb| wkb.cast_into().ok()))
+}
+
+/// A string is a path only where `takes_paths`, since a shape's may come from a request.
+fn features(
+    given: &Object<'_>,
+    field: Option<&str>,
+    crs: Option<&Object<'_>>,
+    takes_paths: bool,
+) -> PyResult<Features> {
+    let py = given.py();
+    if given.hasattr("__fspath__")? || takes_paths && given.is_instance_of::<PyString>() {
+        let options = LoadOptions::new().field(field).crs(crs.map(convert::crs).transpose()?);
+        let path: PathBuf = given.extract()?;
+        return run(py, || Features::open(path, options));
+    }
+    let read = py
+        .import("quadrel._shapes")?
+        .call_method1("features_of", (given, field, py.None(), crs))?;
+    Ok(std::mem::take(&mut read.cast_into::<crate::features::Features>()?.borrow_mut().0))
+}
