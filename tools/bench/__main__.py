@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import costs, datasets, papers, polygons, rasters, report, scale, warps
+from . import costs, datasets, papers, polygons, rasters, regions, report, scale, warps
 from .harness import Row
 
 
@@ -28,6 +28,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "countries": lambda: polygons.countries(work, raster("koppen")),
         "warps": lambda: warps.all_rows(work, raster),
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
+        "regions": lambda: regions.all_rows(work, raster),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),
         "disk": lambda: papers.on_disk(work),

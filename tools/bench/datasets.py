@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import rasterio
 from numpy.typing import NDArray
-from rasterio.transform import from_bounds
+from rasterio.transform import from_bounds, from_origin
 
 from .harness import ROOT
 
@@ -62,6 +62,20 @@ def gshhg(path: Path) -> None:
 
 def modis(path: Path) -> None:
     shutil.copy(ROOT / "examples/data/modis.tif", path)
+
+
+def big(path: Path) -> None:
+    """Eurasia in the bundled land cover, mirrored to 32,768² pixels of 30 m."""
+    with rasterio.open(ROOT / "examples/data/modis.tif") as modis:
+        eurasia = modis.read(1, window=((400, 1200), (3800, 6000)))
+    side = 32768
+    pixels = np.pad(eurasia, [(0, side - length) for length in eurasia.shape], "symmetric")
+    profile = {"driver": "COG", "count": 1, "dtype": "uint8", "crs": 5070, "compress": "zstd"}
+    transform = from_origin(-500_000, 2_500_000, 30, 30)
+    with rasterio.open(
+        path, "w", width=side, height=side, transform=transform, overviews="none", **profile
+    ) as raster:
+        raster.write(pixels, 1)
 
 
 def shoreline(path: Path) -> None:

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import time
+import timeit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -62,6 +63,16 @@ def race(ours: Callable[[], T], peer: Callable[[], U]) -> tuple[float, T, float,
         our_time = min(our_time, best(ours, 0.4)[0] if our_time < 0.4 else our_time)
         peer_time = min(peer_time, best(peer, 0.4)[0] if peer_time < 0.4 else peer_time)
     return our_time, found, peer_time, expected
+
+
+def medians(*sides: Callable[[], Any], budget: float = 10.0) -> tuple[list[float], list[Any]]:
+    """Each side's median time and its answer. After a run to warm up, all take the same turns:
+    as many as fit the budget in seconds, from 3 to 25."""
+    answers = [side() for side in sides]
+    turns: list[list[float]] = []
+    while len(turns) < 3 or (sum(map(sum, turns)) < budget and len(turns) < 25):
+        turns.append([timeit.timeit(side, number=1) for side in sides])
+    return np.median(turns, axis=0).tolist(), answers
 
 
 def run(*command: object) -> str:

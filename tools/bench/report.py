@@ -15,6 +15,7 @@ PEERS = [
     "connected-components-3d",
     "opencv-python-headless",
     "shapely",
+    "exactextract",
     "roaring-landmask",
 ]
 UNITS = {
