@@ -1,6 +1,6 @@
 //! The command that stores a layer on another grid.
 
-use quadrel::{Caller, Resampling, Store};
+use quadrel::Resampling;
 
 use crate::args::{self, Method};
 use crate::change::derive;
@@ -11,8 +11,7 @@ pub fn warp(session: &mut Session, args: args::Warp) -> Result {
     if args.class.is_some() && args.method != Method::Share {
         return Err("--class goes with --method share".into());
     }
-    let mut warnings = Vec::new();
-    derive(session, &args.at.store, &args.out, |store: &Store| {
+    derive(session, &args.at.store, &args.out, |session, store| {
         let (layer, target) = (store.layer(&args.at.layer)?, args.onto.target(store)?);
         let target = args
             .factor
@@ -25,11 +24,8 @@ pub fn warp(session: &mut Session, args: args::Warp) -> Result {
         };
         let warped = warped
             .map_err(|error| Failure::from(error).within(format_args!("{:?}", args.at.layer)))?;
-        warnings = warped.warnings().into();
+        session.warn_all(warped.warnings());
         Ok(warped)
-    })?;
-    warnings
-        .iter()
-        .for_each(|warning: &quadrel::Message| session.warn(warning.spelled_for(Caller::Command)));
-    Ok(())
+    })
+    .map(drop)
 }
