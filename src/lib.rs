@@ -77,6 +77,24 @@
 //! # Ok::<(), quadrel::Error>(())
 //! ```
 //!
+//! # Shapes and other grids
+//!
+//! A [`Region`] is a box, a circle or polygons in any CRS, and is never stored. [`Layer::warp`] puts
+//! a layer on another grid, lazily.
+//!
+//! ```
+//! use quadrel::{Coverage, Region, Resampling, Store, Target};
+//!
+//! # let (_directory, path) = quadrel::doctest::store()?;
+//! let cover = Store::open(&path)?.layer("cover")?;
+//! let classes = cover.areas(&Region::circle(4.0, 4.0, 2.0)?, Coverage::Center)?;
+//! assert_eq!((classes[1].value, classes[1].share), (41, 0.25));
+//!
+//! let coarse = cover.warp(&Target::new().factor(4), Resampling::Majority)?;
+//! assert_eq!(coarse.grid().width(), 2);
+//! # Ok::<(), quadrel::Error>(())
+//! ```
+//!
 //! A [`PolygonLayer`] keeps exact polygons in the same store, for point queries, rasterizing and
 //! zonal statistics.
 //!
@@ -84,7 +102,7 @@
 //!
 //! A quadtree gains from areas of one value. Elevation, imagery and other continuous rasters have
 //! none and belong in a GeoTIFF, unless [`Breaks`] turns them into classes. Only whole numbers of 32
-//! bits are stored, in one band, and nothing is resampled or reprojected.
+//! bits are stored, in one band.
 
 #![cfg_attr(
     not(feature = "cli"),

@@ -106,7 +106,7 @@ impl Features {
         Self { leaf_edges: leaf_edges.into(), ..self }
     }
 
-    /// Sets or removes the coordinate reference system. Nothing is reprojected.
+    /// Sets or removes the coordinate reference system. The coordinates stay as they are.
     #[must_use]
     pub fn with_crs(self, crs: Option<Crs>) -> Self {
         Self { crs, ..self }
