@@ -1,3 +1,6 @@
+import faulthandler
+import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +12,26 @@ ROOT = Path(__file__).resolve().parents[2]
 MODIS = ROOT / "examples/data/modis.tif"
 FIXTURES = ROOT / "tests/fixtures"
 TRANSFORM = (100.0, 2.0, 0.0, 500.0, 0.0, -2.0)
+HANG_SECONDS = 300
+STDERR = pytest.StashKey[int]()
+
+
+def pytest_configure(config):
+    # The real one, which is captured while a test runs.
+    config.stash[STDERR] = os.dup(sys.__stderr__.fileno())
+
+
+@pytest.hookimpl(wrapper=True)
+def end_a_hang(item):
+    """Ends the run with every thread's stack, even if the GIL is held or signals are not heard."""
+    faulthandler.dump_traceback_later(HANG_SECONDS, exit=True, file=item.config.stash[STDERR])
+    try:
+        return (yield)
+    finally:
+        faulthandler.cancel_dump_traceback_later()
+
+
+pytest_runtest_setup = pytest_runtest_call = pytest_runtest_teardown = end_a_hang
 
 
 @pytest.fixture

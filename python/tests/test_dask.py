@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+import dask
 import numpy as np
 import pytest
 from conftest import MODIS
@@ -13,12 +14,19 @@ import quadrel.dask
 
 RASTER = Path(os.environ.get("QUADREL_TEST_RASTER", MODIS))
 OPTIONS = {"topology": True, "connectivity": 8, "moments": True, "edges": True}
+RESTART_SECONDS = 120
 
 
 @pytest.fixture(scope="module")
 def client():
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
-    with LocalCluster(host="127.0.0.1", **options) as cluster, Client(cluster) as client:
+    # By default the cluster looks at a killed worker's place 15 s later, and closes it for good if
+    # it is empty just then: by a slow restart, or by the next test's kill.
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "1 day"}),
+        LocalCluster(host="127.0.0.1", **options) as cluster,
+        Client(cluster) as client,
+    ):
         yield client
 
 
@@ -62,12 +70,12 @@ class DieOnce(WorkerPlugin):
 @pytest.mark.parametrize("partitions", [1, 7, 64])
 def test_a_killed_worker_changes_nothing(client, single, tmp_path, partitions):
     path, marker = tmp_path / "store", tmp_path / "killed"
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=RESTART_SECONDS)
     client.register_plugin(DieOnce(str(marker)), name="die")
     quadrel.dask.load(path, "cover", RASTER, partitions=partitions)
     marker.rmdir()
     found = quadrel.dask.stats(quadrel.open(path)["cover"], partitions=partitions, **OPTIONS)
-    client.wait_for_workers(2)
+    client.wait_for_workers(2, timeout=RESTART_SECONDS)
     client.unregister_worker_plugin("die")
     assert marker.exists() and found == single.stats(**OPTIONS)
     assert_same(path, single)
