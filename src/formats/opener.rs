@@ -1,4 +1,4 @@
-//! Opening whatever a user names, with or without room to unpack and convert it.
+//! Opening whatever a user names, with or without a store to unpack and convert it in.
 
 use std::fmt;
 use std::path::Path;
@@ -12,8 +12,8 @@ use crate::control::Control;
 use crate::error::{ErrorKind, Result, ensure, error};
 use crate::store::Layout;
 
-/// Opens what [`Input::open`] does, and also zip files and whatever GDAL reads. Those are unpacked
-/// or converted inside the store, so load the input before the transaction ends.
+/// Opens what [`Input::open`] does, but unpacks zip files and converts GDAL's formats inside the
+/// store. So load the input before the transaction ends.
 ///
 /// ```
 /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -37,7 +37,7 @@ pub struct Opener<'a> {
 
 impl Input {
     /// Opens files or directories. What the first one holds decides how all are read. Zip files and
-    /// GDAL's formats need room in a store, and so an [`Opener`].
+    /// GDAL's formats go through the system's temporary directory; an [`Opener`] uses the store's disk.
     pub fn open(
         paths: &[impl AsRef<Path>],
         options: LoadOptions,

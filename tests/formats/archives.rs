@@ -173,12 +173,14 @@ fn a_bad_zip_is_refused_by_name() {
             "{error}"
         );
     }
-    // Without a store there is no room.
-    let path = directory.path().join("a.zip");
-    assert_refused(
-        Input::open(&[&path], none(), &Control::new()),
-        &["a.zip", "Transaction::opener"],
-    );
+}
+
+#[test]
+fn a_zip_opens_without_a_store_but_not_as_a_mosaic() {
+    let directory = directory();
+    let path = write_zip(directory.path().join("a.zip"), &shapefile("in/zones"));
+    let input = Input::open(&[&path], none(), &Control::new()).unwrap();
+    assert_eq!(input.kind(), InputKind::Polygons);
     assert_refused(Mosaic::open([&path]), &["a.zip", "Transaction::opener"]);
 }
 

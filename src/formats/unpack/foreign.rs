@@ -10,8 +10,6 @@ use super::{Gatherer, netcdf};
 use crate::error::{AtPath, Error, Result, ensure, error, message};
 use crate::formats::raster::{InputKind, Source, files_for_gdal};
 
-const NEEDS_GDAL: &str = "it is in a format that only GDAL may read";
-
 /// A raster as GDAL describes it, and the reader that did so unless the tools did.
 type Opened<'a> = (Description, Option<&'a dyn RasterReader>);
 
@@ -24,7 +22,7 @@ enum Layer {
 impl<'a> Gatherer<'a> {
     pub(super) fn add_foreign(&mut self, path: &Path, wish: Option<Wish<'_>>) -> Result<()> {
         netcdf::check_length(path)?;
-        let (absolute, place) = (std::path::absolute(path)?, self.workshop.place(NEEDS_GDAL)?);
+        let (absolute, place) = (std::path::absolute(path)?, self.workshop.place()?);
         let (mut layers, mut opened, mut refusal) = (Vec::new(), None, None);
         match self.describe(absolute.as_os_str(), &place)? {
             Answer::Given(found) => {
@@ -73,9 +71,7 @@ impl<'a> Gatherer<'a> {
                     self.found.files.push(Source::plain(&path));
                     continue;
                 }
-                let (absolute, place) =
-                    (std::path::absolute(&path)?, self.workshop.place(NEEDS_GDAL));
-                let Ok(place) = place else { return Ok(false) };
+                let (absolute, place) = (std::path::absolute(&path)?, self.workshop.place()?);
                 let Answer::Given(opened) = self.describe(absolute.as_os_str(), &place)? else {
                     return Ok(false);
                 };
@@ -127,7 +123,7 @@ impl<'a> Gatherer<'a> {
         opened: Option<Opened<'a>>,
     ) -> Result<()> {
         self.admit(InputKind::Rasters)?;
-        let place = self.workshop.place(NEEDS_GDAL)?;
+        let place = self.workshop.place()?;
         let (description, reader) =
             opened.map_or_else(|| self.describe(source, &place)?.or_error(), Ok)?;
         description.check()?;

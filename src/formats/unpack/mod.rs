@@ -1,5 +1,5 @@
 //! From whatever a user names to files that our own readers take. Zip files are unpacked, and what
-//! only GDAL reads is converted, both inside the store.
+//! only GDAL reads is converted, both inside the store if there is one.
 
 mod archive;
 mod choice;
@@ -124,7 +124,7 @@ impl Gatherer<'_> {
             "{}: zip files are nested past the limit of {MAX_NESTING}",
             path.display()
         );
-        let root = self.workshop.place("it is a zip file").at(path)?;
+        let root = self.workshop.place().at(path)?;
         self.workshop.names.add(&root, path.display());
         archive::unpack(path, &root, wish, left, self.control)?;
         let Choice { chosen, wish, warning } =

@@ -1,10 +1,12 @@
-//! Room in a store's scratch directory for the files that stand in for the user's.
+//! Room for the files that stand in for the user's: in a store, or else in the system's directory.
 
+use std::fs::Permissions;
+use std::os::unix::fs::PermissionsExt;
 use std::path::PathBuf;
 
 use tempfile::TempDir;
 
-use crate::error::{AtPath, Result, error};
+use crate::error::{AtPath, Result};
 use crate::formats::names::Names;
 use crate::store::Layout;
 
@@ -21,16 +23,20 @@ impl Workshop {
         Self { store, directory: None, places: 0, names: Names::default() }
     }
 
-    /// A new, empty directory. `why` begins the refusal if there is no store.
-    pub fn place(&mut self, why: &str) -> Result<PathBuf> {
-        let store = self.store.as_ref().ok_or_else(|| {
-            error!(BadInput, "{why}, and needs room in a store; open it with Transaction::opener")
-        })?;
+    /// A new, empty directory.
+    pub fn place(&mut self) -> Result<PathBuf> {
         let directory = match &mut self.directory {
             Some(directory) => directory,
             none => {
-                let scratch = store.make_scratch()?.path;
-                none.insert(TempDir::with_prefix_in(".input", &scratch).at(&scratch)?)
+                let mut builder = tempfile::Builder::new();
+                let parent = if let Some(store) = &self.store {
+                    store.make_scratch()?.path
+                } else {
+                    // Other users share that directory.
+                    builder.permissions(Permissions::from_mode(0o700));
+                    std::env::temp_dir()
+                };
+                none.insert(builder.prefix(".input").tempdir_in(&parent).at(&parent)?)
             }
         };
         self.places += 1;
