@@ -66,6 +66,7 @@ impl Term {
     ]);
     pub const LEAF_EDGES: Self = Self(["LoadOptions::leaf_edges", "--leaf-edges", "leaf_edges="]);
     pub const LIKE: Self = Self(["Target::like", "--like", "like="]);
+    pub const METHOD: Self = Self(["LoadOptions::resampling", "--method", "method="]);
     pub const NODATA: Self = Self(["LoadOptions::nodata", "--nodata", "nodata="]);
     pub const RESOLUTION: Self = Self(["Target::resolution", "--resolution", "resolution="]);
     pub const SCHEME: Self = Self(["LoadOptions::scheme", "--scheme", "scheme="]);

@@ -137,8 +137,8 @@ impl Import {
     }
 
     fn warnings(&self) -> Vec<String> {
-        let warning = self.0.as_ref().and_then(quadrel::Import::warning);
-        warning.iter().map(|warning| warning.spelled_for(Caller::Python).into()).collect()
+        let warnings = self.0.iter().flat_map(quadrel::Import::warnings);
+        warnings.map(|warning| warning.spelled_for(Caller::Python).into()).collect()
     }
 
     fn finish(&mut self) -> PyResult<Layer> {

@@ -4,14 +4,16 @@ use std::{fmt, ops::Range, path::Path, sync::Arc};
 
 use super::layer::check_buffer;
 use super::{KeyRange, Layer, LayerSpec, Transaction};
-use crate::cell::{Window, key};
+use crate::cell::{Cell, Window, key};
 use crate::control::Control;
 use crate::disk::Disk;
-use crate::error::{Message, Result, ensure};
-use crate::ingest::{Breaks, Cutter, Number, Reading, Scaling, Slab, Stage, Staged};
+use crate::error::{Message, Result, ensure, message};
+use crate::grid::Grid;
+use crate::ingest::{Breaks, Cutter, Number, Pose, Reading, Scaling, Slab, Stage, Staged, View};
 use crate::store::raster::RasterInfo;
 use crate::store::{Layout, Snapshot, new_id};
-use crate::tree::Summary;
+use crate::tree::{NODATA, Source, Summary};
+use crate::warp::{Mapping, Placement, Resampling, Target, Warp};
 
 /// Gathers windows of pixels on disk, in any order and of any total size, and then gives them as
 /// a layer. Where windows overlap the later valid pixel wins, and gaps are nodata.
@@ -42,6 +44,14 @@ pub struct Import {
     breaks: Option<Breaks>,
     scaling: Option<Scaling>,
     writes: u32,
+    onto: Option<Onto>,
+}
+
+/// The grid that an import is resampled to.
+struct Onto {
+    grid: Grid,
+    mapping: Arc<Mapping>,
+    method: Resampling,
 }
 
 impl Transaction<'_> {
@@ -49,6 +59,77 @@ impl Transaction<'_> {
     pub fn import(&self, spec: LayerSpec) -> Result<Import> {
         Ok(Import::start(&self.draft.state.layout, spec, 0..key::END)?
             .with_control(self.control().clone()))
+    }
+
+    /// Starts an import whose layer is resampled to a target. The spec's grid is that of the arrays.
+    /// A `transform` in GDAL's order takes the place of its own, and may be rotated or south-up.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let mut writer = quadrel::Writer::open(dir.path())?;
+    /// use quadrel::{Grid, LayerSpec, Resampling, SampleType, Target, Window};
+    ///
+    /// let (tx, spec) = (writer.begin(), LayerSpec::new(Grid::new(2, 1)?, SampleType::U8));
+    /// let columns_run_south = [0.0, 0.0, 10.0, 20.0, -10.0, 0.0];
+    /// let target = Target::new().resolution(10.0, 10.0);
+    /// let mut import = tx.import_onto(spec, columns_run_south, &target, Resampling::Nearest)?;
+    /// assert!(import.needs(Window::new(0, 0, 2, 1)) && import.warnings().is_empty());
+    /// import.write(Window::new(0, 0, 2, 1), &[7u8, 8], None)?;
+    /// assert_eq!(import.finish()?.pixel(0, 1)?.class(), Some(8));
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn import_onto(
+        &self,
+        spec: LayerSpec,
+        transform: impl Into<Option<[f64; 6]>>,
+        target: &Target,
+        method: Resampling,
+    ) -> Result<Import> {
+        let transform = transform.into();
+        let pose = Pose::new(spec.0.grid.clone(), transform)?;
+        pose.check_placed()?;
+        let mut from = Placement::from(&pose);
+        if let Some(transform) = transform.filter(|_| pose.is_flipped) {
+            from.transform = transform;
+        }
+        let grid = target.grid_for(std::slice::from_ref(&from))?;
+        if pose.rotated.is_none() && !pose.is_flipped && pose.grid == grid {
+            return self.import(LayerSpec(RasterInfo { grid, ..spec.0 }));
+        }
+        let (mapping, import) = (Arc::new(Mapping::for_load(&from, &grid)?), self.import(spec)?);
+        let stage = import.stage.beside(1, import.stage.extent, mapping.needs_of_keys(0..key::END));
+        Ok(Import { stage, onto: Some(Onto { grid, mapping, method }), ..import })
+    }
+}
+
+impl From<&Pose> for Placement {
+    fn from(pose: &Pose) -> Self {
+        let upright = Self::from(&pose.grid);
+        Self { transform: pose.rotated.unwrap_or(upright.transform), ..upright }
+    }
+}
+
+impl Mapping {
+    /// From a georeferenced input.
+    pub(crate) fn for_load(from: &Placement, onto: &Grid) -> Result<Self> {
+        ensure!(
+            onto.transform().is_some(),
+            Mismatch,
+            "the grid to resample to has no georeferencing, so the input has no place on it"
+        );
+        Self::new(from, onto)
+    }
+
+    /// The windows of the input that these keys of the output can read.
+    pub(crate) fn needs_of_keys(&self, mut keys: Range<u64>) -> Vec<Window> {
+        let (reach, mut needs) = (self.reach(), Vec::new());
+        while !keys.is_empty() {
+            let cell = Cell::largest_from(keys.start, keys.end);
+            let reached = reach.iter().filter_map(|window| window.intersect(cell.window()));
+            needs.extend(reached.flat_map(|window| self.needs(window)));
+            keys.start = cell.end();
+        }
+        needs
     }
 }
 
@@ -74,6 +155,7 @@ impl Import {
             breaks: None,
             scaling: None,
             writes: 0,
+            onto: None,
         })
     }
 
@@ -98,7 +180,7 @@ impl Import {
     }
 
     /// Multiplies the samples by `scale` and adds `offset` before the breaks are applied. Without
-    /// breaks they stay as they are, and [`Self::warning`] says so.
+    /// breaks they stay as they are, and [`Self::warnings`] says so.
     ///
     /// ```
     /// # let dir = tempfile::tempdir()?;
@@ -106,7 +188,7 @@ impl Import {
     /// # let spec = quadrel::LayerSpec::new(quadrel::Grid::new(2, 1)?, quadrel::SampleType::U8);
     /// # let tx = writer.begin();
     /// let centimetres = tx.import(spec)?.scaled(0.01, 0.0);
-    /// assert!(centimetres.warning().is_some());
+    /// assert!(!centimetres.warnings().is_empty());
     /// let mut import = centimetres.breaks(quadrel::Breaks::new([0.5])?);
     /// import.write(quadrel::Window::new(0, 0, 2, 1), &[49u8, 50], None)?;
     /// assert_eq!(import.finish()?.select(1).perimeter()?, 4);
@@ -117,9 +199,23 @@ impl Import {
         Self { scaling: Scaling::new(scale, offset), ..self }
     }
 
-    /// What the user should know of how the samples are read.
-    pub fn warning(&self) -> Option<Message> {
-        self.scaling.filter(|_| self.breaks.is_none()).map(Scaling::unapplied)
+    /// What the user should know of how the samples are read and resampled.
+    pub fn warnings(&self) -> Vec<Message> {
+        let of_warp = self.onto.as_ref().and_then(|onto| {
+            if self.needs(self.stage.extent) {
+                onto.mapping.warning()
+            } else {
+                Some(message!("it lies outside the layer's grid, so none of it is loaded"))
+            }
+        });
+        let of_scale = self.scaling.filter(|_| self.breaks.is_none()).map(Scaling::unapplied);
+        of_scale.into_iter().chain(of_warp).collect()
+    }
+
+    /// Whether the layer may depend on a window. One that it does not need can be left unwritten.
+    /// [`Transaction::import_onto`] has an example.
+    pub fn needs(&self, window: Window) -> bool {
+        window.intersect(self.stage.extent).is_some_and(|window| self.stage.wants(window))
     }
 
     /// Adds a window of samples, row by row. Where `valid` is given, false is nodata.
@@ -153,12 +249,18 @@ impl Import {
     }
 
     /// The pixels as a layer. Its type is the spec's, or a wider one if the values need that.
-    pub fn finish(self) -> Result<Layer> {
-        Ok(self.finish_staged()?.0)
+    pub fn finish(mut self) -> Result<Layer> {
+        let mut source: Arc<dyn Source> = Arc::new(Staged::new(&self.stage, View::Classes));
+        if let Some(Onto { grid, mapping, method }) = self.onto.take() {
+            self.info.grid = grid;
+            source = Arc::new(Warp::new(source, mapping, method, NODATA));
+        }
+        self.finish_as(source)
     }
 
-    pub(crate) fn finish_staged(self) -> Result<(Layer, Arc<Staged>)> {
-        let (staged, range) = self.stage.finish();
+    /// A layer of `source`, which is made of what has been staged.
+    pub(crate) fn finish_as(self, source: Arc<dyn Source>) -> Result<Layer> {
+        let range = self.stage.range();
         let mut info = RasterInfo { summary: Summary { range, has_nodata: true }, ..self.info };
         let (low, high) = range.unwrap_or((0, 0));
         info.sample_type = info.sample_type.or_holding(range)?;
@@ -171,8 +273,7 @@ impl Import {
             "the layer's nodata value lies among its classes, from {low} to {high}"
         );
         info.nodata = info.nodata.filter(|&nodata| info.sample_type.holds(nodata));
-        let staged = Arc::new(staged);
-        Ok((Layer::lazy(info, staged.clone(), &self.control, new_id()), staged))
+        Ok(Layer::lazy(info, source, &self.control, new_id()))
     }
 }
 

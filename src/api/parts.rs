@@ -17,7 +17,7 @@ use crate::store::{Layout, Limits, Sink, Snapshot, Written};
 use crate::tree::{BRICK_KEYS, BRICK_LEVEL, Summary, chunks};
 
 const MAX_PARTS: usize = 1 << 20;
-const PART_MAGIC: &[u8] = b"QDRLPART1";
+const PART_MAGIC: &[u8] = b"QDRLPART2";
 
 /// A range of Morton keys: one share of a layer. It may be empty.
 ///
@@ -119,13 +119,26 @@ pub struct Part {
     keys: Range<u64>,
     info: RasterInfo,
     written: Written,
+    conflicts: u64,
 }
 
 impl Part {
+    /// The pixels of a load's part at which overlapping inputs had different valid values.
+    /// [`Mosaic::write_part`](crate::Mosaic::write_part) has an example.
+    pub fn conflicts(&self) -> u64 {
+        self.conflicts
+    }
+
+    pub(crate) fn with_conflicts(self, conflicts: u64) -> Self {
+        Self { conflicts, ..self }
+    }
+
     /// The part's description, for sending. It is not meant to be kept across versions.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        [self.keys.start, self.keys.end].into_iter().for_each(|key| out.put_u64(key));
+        [self.conflicts, self.keys.start, self.keys.end]
+            .into_iter()
+            .for_each(|word| out.put_u64(word));
         out.put_bytes(&self.info.to_bytes());
         out.put_list(&self.written.pages, |out, page| page.put(out));
         out.put_list(&self.written.files, |out, &(id, len)| {
@@ -137,13 +150,14 @@ impl Part {
     /// Reads what [`Self::to_bytes`] gave.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let read = |mut fields: Fields<'_>| {
+            let conflicts = fields.u64()?;
             let (keys, info) =
                 (fields.u64()?..fields.u64()?, RasterInfo::parse(fields.bytes()?).ok()?);
             let written = Written {
                 pages: fields.list(PageRef::take)?,
                 files: fields.list(|fields| fields.u64().zip(fields.u64()))?,
             };
-            Some(Self { keys, info, written })
+            Some(Self { keys, info, written, conflicts })
         };
         unseal(PART_MAGIC, bytes).and_then(read).ok_or_else(|| {
             error!(BadInput, "these bytes are not a part from this version of Quadrel")
@@ -211,7 +225,7 @@ impl Layer {
         )?)?;
         // On a network file system, only the machine that wrote the bytes can flush them.
         let written = Written { pages: sink.take_pages()?, files: sink.finish()?.sync()? };
-        Ok(Part { keys: range.keys(), info, written })
+        Ok(Part { keys: range.keys(), info, written, conflicts: 0 })
     }
 }
 

@@ -36,6 +36,7 @@ pub struct Input {
     pub(super) _unpacked: Option<TempDir>,
 }
 
+#[allow(clippy::large_enum_variant, reason = "a load has one")]
 pub(super) enum Content {
     Rasters(Mosaic),
     Polygons { features: Features, files: usize },
@@ -99,7 +100,11 @@ impl Transaction<'_> {
     pub fn update_from(&mut self, name: &str, input: &Input) -> Result<LoadReport> {
         match &input.content {
             Content::Rasters(mosaic) => {
-                self.load_update(name, mosaic).map(|done| input.report(done.inputs, done.conflicts))
+                // The mosaic's warnings come last, and may be others on the layer's grid.
+                let of_files = &input.warnings[..input.warnings.len() - mosaic.warnings().len()];
+                let mut report = self.load_update(name, mosaic)?;
+                report.warnings.splice(..0, of_files.iter().map(Message::to_string));
+                Ok(report)
             }
             Content::Polygons { .. } => Err(input.kind().refusal_of(Term::UPDATE)),
             Content::Codes(layer) => self.update(name, layer).map(|()| input.report(1, 0)),

@@ -133,7 +133,7 @@ impl<'a> Cutter<'a> {
     pub fn cut<T: Raw>(&mut self, slab: &Slab<'_, T>) -> Result<()> {
         for area in slab.area.divided(BRICK_SIDE, BRICK_SIDE) {
             let cell = Cell::at(area.keys().start, BRICK_LEVEL);
-            if !self.stage.keys.contains(&cell.key()) {
+            if !self.stage.wants_brick(cell) {
                 continue;
             }
             let piece = Piece { slab, area, part: area.relative_to(cell.window()) };

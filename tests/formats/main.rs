@@ -10,6 +10,7 @@ mod geopackages;
 mod inputs;
 mod mosaics;
 mod mutations;
+mod onto;
 #[allow(dead_code, reason = "shared with the engine's tests")]
 #[path = "../engine/plain.rs"]
 mod plain;

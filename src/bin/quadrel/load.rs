@@ -17,6 +17,7 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         .zoom(args.zoom)
         .crs(args.crs)
         .extent(args.extent)
+        .resampling(args.method)
         .field(args.field.as_deref())
         .leaf_edges(args.leaf_edges)
         .source_layer(args.source_layer.as_deref())
@@ -28,6 +29,10 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
             // Unpacking may take long.
             if !args.update {
                 tx.replacing(replaced, |tx| tx.check_free(name))?;
+            }
+            let mut options = options.onto(args.onto.target(&tx.store())?);
+            if args.update && options.target().is_some() {
+                options = options.for_update(tx.store().layer(name)?.grid())?;
             }
             let input = tx.opener().open(&args.inputs, options)?;
             let report = if args.update {
@@ -43,7 +48,7 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
     if let Some(extent) = args.extent
         && Footprint::from(store.layer(name)?.grid()).suspects(extent)
     {
-        session.warn("the inputs are projected, and --extent is in their units, not in degrees");
+        session.warn("the layer is projected, and --extent is in its units, not in degrees");
     }
     if report.conflicts > 0 {
         session.warn(format_args!(

@@ -6,7 +6,7 @@ use std::path::Path;
 
 use super::rows::for_each_band;
 use super::sidecar;
-use super::tile::{Header, Placement, Target, check_block};
+use super::tile::{Header, Intake, Metadata, check_block};
 use crate::api::Layer;
 use crate::error::{Result, ensure, error};
 use crate::formats::output::write_file;
@@ -60,12 +60,12 @@ pub fn header(path: &Path) -> Result<Header> {
     let (west, south) =
         (corner("xllcorner", "xllcenter", dx)?, corner("yllcorner", "yllcenter", dy)?);
     let transform = Some([west, dx, 0.0, south + dy * height as f64, 0.0, -dy]);
-    let placement = sidecar::complete(
+    let metadata = sidecar::complete(
         path,
         0,
-        Placement { transform, nodata: get("nodata_value"), ..Placement::default() },
+        Metadata { transform, nodata: get("nodata_value"), ..Metadata::default() },
     )?;
-    let header = Header::new(width, height, placement, Some(NumberKind::Float64), BTreeMap::new())?;
+    let header = Header::new(width, height, metadata, Some(NumberKind::Float64), BTreeMap::new())?;
     check_block("a row", width * 8)?;
     ensure!(
         width * height <= path.metadata()?.len(),
@@ -109,11 +109,11 @@ fn value_of(word: &str) -> Option<f64> {
         .or(word.eq_ignore_ascii_case("null").then_some(f64::NAN))
 }
 
-pub fn read(path: &Path, target: &mut Target<'_>) -> Result<()> {
+pub fn read(path: &Path, intake: &mut Intake<'_>) -> Result<()> {
     let mut words = Words::new(text::open(path)?);
     let (mut first, mut samples) = (read_fields(&mut words)?.1, Vec::new());
-    let (width, height) = (target.area.width, target.area.height);
-    for band in target.bands(0..height, 8) {
+    let (width, height) = intake.footing.size;
+    for band in intake.bands(0..height, 8) {
         samples.clear();
         samples.extend(first.take().map(f64::to_bits));
         while (samples.len() as u64) < band.pixels() {
@@ -131,7 +131,7 @@ pub fn read(path: &Path, target: &mut Target<'_>) -> Result<()> {
                 }
             }
         }
-        target.put(band, &mut samples, None)?;
+        intake.put(band, &mut samples, None)?;
     }
     if words.peek()?.is_some() {
         return Err(words.error(format_args!(

@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use super::geotiff::{GeoTiff, needs_gdal};
-use super::tile::{Origin, Placement};
+use super::tile::{Metadata, Origin};
 use super::tile_map::{Address, DESCRIPTION, MAX_ZOOM, TileMap};
 use super::{LoadOptions, Source, TileScheme, ascii, sidecar};
 use crate::error::{AtPath, Caller, Error, ErrorKind, Message, Result, ensure, error};
@@ -64,10 +64,10 @@ pub fn has_raster_name(path: &Path) -> Result<bool> {
 /// Whether a picture is known to have no place. If it cannot be read, loading it says why.
 pub fn is_unplaced(path: &Path) -> bool {
     match extension(path).as_str() {
-        "png" => sidecar::complete(path, 0, Placement::default())
-            .is_ok_and(|placement| placement.transform.is_none()),
+        "png" => sidecar::complete(path, 0, Metadata::default())
+            .is_ok_and(|metadata| metadata.transform.is_none()),
         "tif" | "tiff" => {
-            GeoTiff::open(path, None).is_ok_and(|(_, header)| header.grid.transform().is_none())
+            GeoTiff::open(path, None).is_ok_and(|(_, header)| !header.pose.is_placed())
         }
         _ => false,
     }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::path::{Path, PathBuf};
 
-use super::tile::Placement;
+use super::tile::Metadata;
 use crate::error::{AtPath, Result, ensure, error};
 use crate::formats::output::write_file;
 use crate::formats::paths::{extension, find, is_file, read_prj, sibling};
@@ -11,28 +11,28 @@ use crate::formats::text::{parse_number, read_small, unless_malformed};
 use crate::grid::{Crs, Grid};
 
 /// Completes what a file says of itself in GDAL's order: `.aux.xml` first, the file, then the rest.
-pub fn complete(path: &Path, band: usize, own: Placement) -> Result<Placement> {
+pub fn complete(path: &Path, band: usize, own: Metadata) -> Result<Metadata> {
     let auxiliary = auxiliary_path(path);
-    let mut placement = if find(&auxiliary)?.is_some_and(|file| file.len() > 0) {
+    let mut metadata = if find(&auxiliary)?.is_some_and(|file| file.len() > 0) {
         read_auxiliary(&auxiliary, band).at(&auxiliary)?.or(own)
     } else {
         own
     };
-    if placement.transform.is_none() {
+    if metadata.transform.is_none() {
         let extension = extension(path);
         let ends = extension.chars().next().zip(extension.chars().last());
         let short = ends.map_or(String::new(), |(first, last)| format!("{first}{last}w"));
         if let Some(world) = sibling(path, &[&short, &(extension + "w"), "wld"])? {
-            placement.transform = Some(read_world_file(&world).at(&world)?);
+            metadata.transform = Some(read_world_file(&world).at(&world)?);
         }
     }
-    if placement.transform.is_none() {
-        placement.has_control_points |= has_rpc_file(path)?;
+    if metadata.transform.is_none() {
+        metadata.has_control_points |= has_rpc_file(path)?;
     }
-    if placement.crs.is_none() {
-        placement.crs = read_prj(path).transpose();
+    if metadata.crs.is_none() {
+        metadata.crs = read_prj(path).transpose();
     }
-    Ok(placement)
+    Ok(metadata)
 }
 
 fn has_rpc_file(path: &Path) -> Result<bool> {
@@ -51,7 +51,7 @@ fn auxiliary_path(path: &Path) -> PathBuf {
     with_suffix(path, ".aux.xml")
 }
 
-fn read_auxiliary(path: &Path, band: usize) -> Result<Placement> {
+fn read_auxiliary(path: &Path, band: usize) -> Result<Metadata> {
     let text = read_small(path)?;
     let document = roxmltree::Document::parse(&text).map_err(|why| error!(BadInput, "{why}"))?;
     let root = document.root_element();
@@ -75,7 +75,7 @@ fn read_auxiliary(path: &Path, band: usize) -> Result<Placement> {
         node.has_tag_name("GCPList") && node.first_element_child().is_some()
             || matches!(node.attribute("domain"), Some("RPC" | "GEOLOCATION"))
     };
-    Ok(Placement {
+    Ok(Metadata {
         scaling: ["Scale", "Offset"]
             .map(|name| Some(parse_number(&text_of(band?, name)?).unwrap_or(f64::NAN))),
         has_control_points: root.children().any(is_control)

@@ -9,7 +9,7 @@ use super::Source;
 use crate::cell::Window;
 use crate::error::{Error, Message, Result, ensure};
 use crate::grid::{Crs, Grid};
-use crate::ingest::{Cutter, NumberKind, Raw, Scaling, Slab};
+use crate::ingest::{Cutter, NumberKind, Pose, Raw, Scaling, Slab, Stage};
 use crate::store::raster::Rgba;
 
 /// The most that one row, or one block that must be decoded whole, may take.
@@ -30,9 +30,7 @@ pub enum Origin {
 
 /// What an input says of itself.
 pub struct Header {
-    pub grid: Grid,
-    /// Whether its rows run from south to north.
-    pub is_flipped: bool,
+    pub pose: Pose,
     pub look: Look,
     /// The number of tasks that can decode it independently.
     pub parts: u32,
@@ -54,7 +52,7 @@ pub struct Look {
 
 /// Georeferencing and the meaning of samples, as far as they are known.
 #[derive(Default)]
-pub struct Placement {
+pub struct Metadata {
     /// In GDAL's order.
     pub transform: Option<[f64; 6]>,
     /// One that cannot be read is no failure yet, since the user may give another.
@@ -66,7 +64,7 @@ pub struct Placement {
     pub has_control_points: bool,
 }
 
-impl Placement {
+impl Metadata {
     /// Fills what is unknown from a source of lower rank.
     pub fn or(self, other: Self) -> Self {
         Self {
@@ -83,45 +81,22 @@ impl Header {
     pub fn new(
         width: u64,
         height: u64,
-        placement: Placement,
+        metadata: Metadata,
         kind: Option<NumberKind>,
         palette: BTreeMap<i64, Rgba>,
     ) -> Result<Self> {
-        let crs_fault = placement.crs.clone().and_then(Result::err);
-        let (mut grid, mut is_flipped) =
-            (Grid::sized(width, height)?.with_crs(placement.crs.and_then(Result::ok)), false);
-        if let Some([west, dx, skew_x, top, skew_y, dy]) =
-            placement.transform.filter(|&transform| transform != [0.0, 1.0, 0.0, 0.0, 0.0, 1.0])
-        {
-            // Skew that moves no pixel by a millionth of its size is rounding error.
-            ensure!(
-                (skew_x * height as f64).abs() <= 1e-6 * dx.abs()
-                    && (skew_y * width as f64).abs() <= 1e-6 * dy.abs(),
-                BadInput,
-                "its grid is rotated, which is not supported; make it north-up with gdalwarp"
-            );
-            ensure!(
-                dx >= 0.0,
-                BadInput,
-                "its grid is rotated or mirrored, with columns that run west; make it north-up with gdalwarp"
-            );
-            is_flipped = dy > 0.0;
-            grid = grid.placed(
-                west,
-                if is_flipped { top + dy * height as f64 } else { top },
-                dx,
-                dy.abs(),
-            )?;
-        }
+        let crs_fault = metadata.crs.clone().and_then(Result::err);
+        let grid = Grid::sized(width, height)?.with_crs(metadata.crs.and_then(Result::ok));
+        let pose = Pose::new(grid, metadata.transform)?;
         ensure!(
-            grid.transform().is_some() || !placement.has_control_points,
+            pose.is_placed() || !metadata.has_control_points,
             BadInput,
             "it is placed by control points or RPCs, not on a grid; put it on one with gdalwarp"
         );
-        let [scale, offset] = placement.scaling;
+        let [scale, offset] = metadata.scaling;
         let scaling = kind.and(Scaling::new(scale.unwrap_or(1.0), offset.unwrap_or(0.0)));
-        let look = Look { kind, nodata: placement.nodata.map(f64::to_bits), palette, scaling };
-        Ok(Self { grid, is_flipped, look, parts: 1, warning: None, crs_fault })
+        let look = Look { kind, nodata: metadata.nodata.map(f64::to_bits), palette, scaling };
+        Ok(Self { pose, look, parts: 1, warning: None, crs_fault })
     }
 }
 
@@ -135,34 +110,62 @@ pub fn check_block(what: &str, bytes: u64) -> Result<()> {
 }
 
 /// Takes an input's samples, by the input's own columns and rows.
-pub struct Target<'a> {
+pub struct Intake<'a> {
     pub cutter: Cutter<'a>,
-    /// Where the input lies in the layer.
-    pub area: Window,
-    pub is_flipped: bool,
-    /// Whether any of a window of the layer is wanted.
-    pub wants: &'a dyn Fn(Window) -> bool,
+    pub stage: &'a Stage,
+    pub footing: Footing,
 }
 
-impl Target<'_> {
-    /// Divides rows of the full width into bands that end where the layer's bricks do.
+/// Where an input lies on a stage, which may hold only a part of it.
+#[derive(Clone, Copy)]
+pub struct Footing {
+    /// The place of its north-west pixel.
+    pub offset: (i64, i64),
+    pub size: (u32, u32),
+    pub is_flipped: bool,
+}
+
+impl Footing {
+    /// The input's own column and row of a pixel of the stage.
+    pub fn locate(self, col: u32, row: u32) -> (i64, i64) {
+        let (col, row) = (i64::from(col) - self.offset.0, i64::from(row) - self.offset.1);
+        (col, if self.is_flipped { i64::from(self.size.1) - 1 - row } else { row })
+    }
+
+    /// The same pixels, with their rows counted from the north.
+    fn upright(self, window: Window) -> Window {
+        if self.is_flipped {
+            Window { row: self.size.1 - window.bottom(), ..window }
+        } else {
+            window
+        }
+    }
+}
+
+impl Intake<'_> {
+    /// Divides rows of the full width into bands that end where the stage's bricks do.
     pub fn bands(
         &self,
         rows: Range<u32>,
         sample_bytes: usize,
     ) -> impl Iterator<Item = Window> + use<> {
-        let width = self.area.width;
+        let Footing { offset: (_, top), size: (width, all_rows), is_flipped } = self.footing;
         let height =
             1 << (BAND_BYTES / (u64::from(width) * sample_bytes as u64)).clamp(1, 64).ilog2();
-        let phase =
-            if self.is_flipped { self.area.bottom().wrapping_neg() } else { self.area.row } % 64;
+        let phase = if is_flipped { -top - i64::from(all_rows) } else { top }.rem_euclid(64) as u32;
         let bands =
             Window::new(0, rows.start + phase, width, rows.end - rows.start).divided(width, height);
         bands.map(move |band| Window { row: band.row - phase, ..band })
     }
 
+    /// Whether the input's bricks are those of the stage.
+    pub fn is_aligned(&self) -> bool {
+        let Footing { offset: (col, row), is_flipped, .. } = self.footing;
+        !is_flipped && (col | row) % 64 == 0
+    }
+
     pub fn wants(&self, window: Window) -> bool {
-        (self.wants)(self.place_of(window))
+        self.place_of(window).is_some_and(|area| self.stage.wants(area))
     }
 
     /// Hands over a window. Its rows may be left in reverse order.
@@ -172,26 +175,23 @@ impl Target<'_> {
         samples: &mut [T],
         mut mask: Option<&mut [u8]>,
     ) -> Result<()> {
-        let stride = window.width as usize;
-        if self.is_flipped {
+        let Some(area) = self.place_of(window) else { return Ok(()) };
+        let (stride, (left, top)) = (window.width as usize, self.footing.offset);
+        if self.footing.is_flipped {
             flip(samples, stride);
             mask.iter_mut().for_each(|mask| flip(mask, stride));
         }
-        self.cutter.cut(&Slab {
-            area: self.place_of(window),
-            samples,
-            stride,
-            mask: mask.as_deref(),
-        })
+        // What lies west and north of the stage is left out.
+        let whole = self.footing.upright(window);
+        let cols = i64::from(area.col) - left - i64::from(whole.col);
+        let rows = i64::from(area.row) - top - i64::from(whole.row);
+        let start = rows as usize * stride + cols as usize;
+        let mask = mask.as_deref().map(|mask| &mask[start..]);
+        self.cutter.cut(&Slab { area, samples: &samples[start..], stride, mask })
     }
 
-    fn place_of(&self, window: Window) -> Window {
-        let row = if self.is_flipped {
-            self.area.bottom() - window.bottom()
-        } else {
-            self.area.row + window.row
-        };
-        Window { col: self.area.col + window.col, row, ..window }
+    fn place_of(&self, window: Window) -> Option<Window> {
+        self.footing.upright(window).moved_into(self.footing.offset, self.stage.extent)
     }
 }
 
@@ -208,6 +208,19 @@ pub fn packed_sample(row: &[u8], start: usize, bits: usize) -> u64 {
     let bytes = &row[start / 8..(start + bits).div_ceil(8)];
     let word = bytes.iter().fold(0, |word, &byte| word << 8 | u64::from(byte));
     word >> (8 * bytes.len() - start % 8 - bits) & ((1 << bits) - 1)
+}
+
+impl Origin {
+    /// Closes its file, unless that has the `next` input too.
+    #[cfg_attr(not(feature = "mbtiles"), allow(unused_variables, reason = "no other stays open"))]
+    pub fn close_before(&self, next: Option<&Self>) {
+        #[cfg(feature = "mbtiles")]
+        if let Self::Mbtiles(file, _) = self
+            && !matches!(next, Some(Self::Mbtiles(other, _)) if Arc::ptr_eq(file, other))
+        {
+            file.close();
+        }
+    }
 }
 
 impl fmt::Display for Origin {

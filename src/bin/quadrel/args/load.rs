@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::Args;
-use quadrel::{Breaks, Crs, TileScheme};
+use quadrel::{Breaks, Crs, Resampling, TileScheme};
 
-use super::{At, bbox, crs};
+use super::{At, Onto, bbox, crs};
 
 #[derive(Args)]
 pub struct Load {
@@ -32,7 +32,12 @@ pub struct Load {
     /// The inputs' CRS, in place of any that they name: a code, well-known text, a PROJ string, or a file that holds one
     #[arg(long, value_parser = crs)]
     pub crs: Option<Crs>,
-    /// Make the layer cover this box too, for tiles that come later with --update
+    #[command(flatten)]
+    pub onto: Onto,
+    /// How to resample the inputs; with --update, to the layer's grid [default: nearest]
+    #[arg(long, value_name = "nearest|majority")]
+    pub method: Option<Resampling>,
+    /// Make the layer cover this box too, in its own CRS, for tiles that come later with --update
     #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox)]
     pub extent: Option<[f64; 4]>,
     /// Whether a tile set's rows count from the north (xyz) or the south (tms)

@@ -15,7 +15,7 @@ use crate::error::{AtPath, Result, ensure, message};
 use crate::formats::paths::is_file;
 use crate::formats::raster::sidecar;
 use crate::formats::raster::source::unpadded;
-use crate::formats::raster::tile::{Header, Placement};
+use crate::formats::raster::tile::{Header, Metadata};
 use crate::formats::text::parse_number;
 use crate::ingest::NumberKind;
 use crate::store::raster::Rgba;
@@ -86,13 +86,13 @@ impl GeoTiff {
             "its mask does not match its image"
         );
 
-        let own = Placement { scaling: scaling_of(ifd, band.unwrap_or(0)), ..placement_of(ifd)? };
-        let placement = sidecar::complete(path, band.unwrap_or(0), own)?;
-        let nodata = placement.nodata;
+        let own = Metadata { scaling: scaling_of(ifd, band.unwrap_or(0)), ..metadata_of(ifd)? };
+        let metadata = sidecar::complete(path, band.unwrap_or(0), own)?;
+        let nodata = metadata.nodata;
         let mut header = Header::new(
             ifd.width().into(),
             ifd.height().into(),
-            placement,
+            metadata,
             band.map(|_| image.kind),
             palette_of(ifd),
         )?;
@@ -128,7 +128,7 @@ fn open_tiff(path: &Path) -> Result<TiffFile> {
     TiffFile::open_with_options(path, options).map_err(malformed)
 }
 
-fn placement_of(ifd: &Ifd) -> Result<Placement> {
+fn metadata_of(ifd: &Ifd) -> Result<Metadata> {
     let doubles =
         |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_f64_vec()).unwrap_or_default();
     let text = |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_str()).unwrap_or_default();
@@ -161,7 +161,7 @@ fn placement_of(ifd: &Ifd) -> Result<Placement> {
     }
     // Some writers give an unplaced picture one tie point of zeros.
     let has_ties = transform.is_none() && doubles(TIE_POINTS_TAG).iter().any(|&at| at != 0.0);
-    Ok(Placement {
+    Ok(Metadata {
         scaling: [None; 2],
         has_control_points: has_ties || ifd.tag(RPC_TAG).is_some(),
         transform,

@@ -5,7 +5,7 @@ use super::codec::bits_of;
 use super::plane::Plane;
 use crate::cell::Window;
 use crate::error::Result;
-use crate::formats::raster::tile::Target;
+use crate::formats::raster::tile::Intake;
 use crate::ingest::Raw;
 
 impl GeoTiff {
@@ -28,7 +28,7 @@ impl GeoTiff {
     }
 
     /// `skips_blanks` tells that the file's nodata value holds, so blocks left out need no reading.
-    pub fn read(&self, part: u32, skips_blanks: bool, target: &mut Target<'_>) -> Result<()> {
+    pub fn read(&self, part: u32, skips_blanks: bool, intake: &mut Intake<'_>) -> Result<()> {
         let ((width, height), extent) = (self.part_size(), self.image.extent);
         let across = extent.width.div_ceil(width);
         let Some(part) = Window::new(part % across * width, part / across * height, width, height)
@@ -36,28 +36,27 @@ impl GeoTiff {
         else {
             return Ok(());
         };
-        let Some(band) = self.band else { return self.read_colors(part, target) };
+        let Some(band) = self.band else { return self.read_colors(part, intake) };
         match self.image.bits {
-            ..=8 => self.read_band::<u8>(part, band, skips_blanks, target),
-            9..=16 => self.read_band::<u16>(part, band, skips_blanks, target),
-            17..=32 => self.read_band::<u32>(part, band, skips_blanks, target),
-            _ => self.read_band::<u64>(part, band, skips_blanks, target),
+            ..=8 => self.read_band::<u8>(part, band, skips_blanks, intake),
+            9..=16 => self.read_band::<u16>(part, band, skips_blanks, intake),
+            17..=32 => self.read_band::<u32>(part, band, skips_blanks, intake),
+            _ => self.read_band::<u64>(part, band, skips_blanks, intake),
         }
     }
 
     /// The wanted windows of a part, in the order in which to read them.
-    fn windows(&self, part: Window, sample_bytes: usize, target: &Target<'_>) -> Vec<Window> {
+    fn windows(&self, part: Window, sample_bytes: usize, intake: &Intake<'_>) -> Vec<Window> {
         let (width, height) = self.image.block;
         let mut windows: Vec<Window> = if self.image.across() == 1 {
-            target.bands(part.row..part.bottom(), sample_bytes).collect()
+            intake.bands(part.row..part.bottom(), sample_bytes).collect()
         } else {
             // A tile that holds whole bricks is cut while it is still in the cache.
-            let is_aligned = !target.is_flipped
-                && (target.area.col | target.area.row | width | height).is_multiple_of(64);
+            let is_aligned = intake.is_aligned() && (width | height).is_multiple_of(64);
             let side: u32 = if is_aligned { 256 } else { 1024 };
             part.divided(side.next_multiple_of(width), side.next_multiple_of(height)).collect()
         };
-        windows.retain(|&window| target.wants(window));
+        windows.retain(|&window| intake.wants(window));
         windows
     }
 
@@ -66,7 +65,7 @@ impl GeoTiff {
         part: Window,
         band: usize,
         skips_blanks: bool,
-        target: &mut Target<'_>,
+        intake: &mut Intake<'_>,
     ) -> Result<()> {
         let mut plane = Plane::new(
             &self.image,
@@ -76,7 +75,7 @@ impl GeoTiff {
         let mut mask_plane = self.mask.as_ref().map(|mask| Plane::new(mask, 0, 0));
         let mut alpha_plane = self.alpha.map(|alpha| Plane::new(&self.image, alpha, 0));
         let (mut samples, mut alphas, mut mask) = (Vec::<T>::new(), Vec::<T>::new(), Vec::new());
-        for window in self.windows(part, size_of::<T>(), target) {
+        for window in self.windows(part, size_of::<T>(), intake) {
             if skips_blanks && self.nodata.is_some() && plane.is_blank(window) {
                 continue;
             }
@@ -87,7 +86,7 @@ impl GeoTiff {
                 plane.read(window, &mut alphas)?;
                 mask = alphas.iter().map(|&alpha| u8::from(alpha != T::zeroed())).collect();
             }
-            target.put(
+            intake.put(
                 window,
                 &mut samples,
                 Some(&mut mask[..]).filter(|mask| !mask.is_empty()),
@@ -96,7 +95,7 @@ impl GeoTiff {
         Ok(())
     }
 
-    fn read_colors(&self, part: Window, target: &mut Target<'_>) -> Result<()> {
+    fn read_colors(&self, part: Window, intake: &mut Intake<'_>) -> Result<()> {
         let blank = self.nodata.unwrap_or(0.0) as u64;
         let mut planes: Vec<_> =
             (0..3).map(|band| (Plane::new(&self.image, band, blank), Vec::<u8>::new())).collect();
@@ -106,7 +105,7 @@ impl GeoTiff {
             .map(|mask| (mask, 0))
             .or(self.alpha.map(|alpha| (&self.image, alpha)));
         planes.extend(opacity.map(|(image, band)| (Plane::new(image, band, 0), Vec::new())));
-        for window in self.windows(part, 4, target) {
+        for window in self.windows(part, 4, intake) {
             planes.iter_mut().try_for_each(|(plane, samples)| plane.read(window, samples))?;
             let colors = (0..window.pixels() as usize).map(|at| {
                 let [red, green, blue] = [0, 1, 2].map(|band| planes[band].1[at]);
@@ -117,7 +116,7 @@ impl GeoTiff {
                     || [red, green, blue].iter().all(|&level| self.nodata == Some(level.into()));
                 if is_nodata { 0 } else { u32::from_be_bytes([alpha, red, green, blue]) }
             });
-            target.put(window, &mut colors.collect::<Vec<u32>>(), None)?;
+            intake.put(window, &mut colors.collect::<Vec<u32>>(), None)?;
         }
         Ok(())
     }

@@ -3,20 +3,23 @@
 use std::collections::VecDeque;
 use std::fs::File;
 use std::io::BufReader;
+use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use super::plan::{Conflicts, Plan, Route};
+use super::sheets::with_advice;
 use super::{LoadReport, Mosaic, Tile};
 use crate::api::{Import, KeyRange, Layer, LayerSpec, Part, Transaction};
-use crate::cell::Window;
+use crate::cell::{Window, key};
 use crate::control::{Control, lock};
-use crate::error::{Result, ensure, error};
+use crate::error::{Message, Result, ensure, error, message};
 use crate::formats::raster::classes::{Classes, Colors};
 use crate::formats::raster::geotiff::GeoTiff;
-use crate::formats::raster::tile::{Origin, Target};
+use crate::formats::raster::tile::{Footing, Intake, Origin};
 use crate::formats::raster::{ascii, png};
-use crate::ingest::{Cutter, Staged};
-use crate::store::raster::RasterInfo;
+use crate::grid::Grid;
+use crate::ingest::{Cutter, Stage};
 
 /// GeoTIFFs stay open for their later parts, this many at most.
 const OPEN_FILES: usize = 4;
@@ -25,39 +28,30 @@ impl Transaction<'_> {
     /// Loads a mosaic as a new layer, streamed and on all threads. [`Mosaic`] has an example.
     pub fn load(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
         self.draft.check_free(name)?;
-        let (layer, staged) = mosaic.decode(self.import(mosaic.spec())?, (0, 0))?;
+        let (layer, conflicts) = mosaic.decode_whole(self, &mosaic.plan)?;
         self.insert(name, &layer)?;
-        Ok(mosaic.report(&staged))
+        Ok(mosaic.report(&mosaic.plan, conflicts()))
     }
 
     /// Lays the valid pixels of a mosaic over a layer, writing only the pages that they touch.
-    /// It must share the layer's pixel lattice and lie within its extent.
+    /// It must share the layer's pixel lattice and lie within its extent. If its options ask for
+    /// resampling, it is resampled to the layer's grid instead, and what lies outside is left out.
     pub fn load_update(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
         let grid = self.store().layer(name)?.grid().clone();
-        let misfit = |error: crate::Error, tile: &Tile| {
-            mosaic.names.in_error(
-                error.within(format_args!("{} does not fit the layer {name:?}", tile.origin)),
-            )
-        };
-        for tile in &mosaic.tiles {
-            grid.place_of(&mosaic.grid.part(
-                tile.offset,
-                tile.size.0.into(),
-                tile.size.1.into(),
-            )?)
-            .map_err(|error| misfit(error, tile))?;
-        }
-        let place = grid.place_of(&mosaic.grid).map_err(|error| misfit(error, &mosaic.tiles[0]))?;
-        let import = self.import(LayerSpec(RasterInfo { grid, ..mosaic.spec().0 }))?;
-        let (layer, staged) = mosaic.decode(import, (place.col, place.row))?;
+        let plan = mosaic
+            .plan_update(name, grid, self.control())
+            .map_err(|error| mosaic.names.in_error(error))?;
+        let (layer, conflicts) = mosaic.decode_whole(self, &plan)?;
         self.update(name, &layer)?;
-        Ok(mosaic.report(&staged))
+        Ok(mosaic.report(&plan, conflicts()))
     }
 }
 
 struct Decoding<'a> {
     mosaic: &'a Mosaic,
-    import: &'a Import,
+    plan: &'a Plan,
+    /// That of each sheet.
+    stages: &'a [Stage],
     colors: Option<&'a Colors>,
     open: Mutex<VecDeque<(usize, Arc<GeoTiff>)>>,
 }
@@ -75,7 +69,9 @@ impl Mosaic {
     /// let mut tx = writer.begin();
     /// let ranges = mosaic.grid().split(2)?;
     /// let parts = ranges.iter().map(|range| mosaic.write_part(&path, range, &control));
-    /// tx.adopt("shared", parts.collect::<Result<Vec<_>, _>>()?)?;
+    /// let parts = parts.collect::<Result<Vec<_>, _>>()?;
+    /// assert_eq!(parts.iter().map(quadrel::Part::conflicts).sum::<u64>(), 0);
+    /// tx.adopt("shared", parts)?;
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn write_part(
@@ -84,20 +80,49 @@ impl Mosaic {
         range: &KeyRange,
         control: &Control,
     ) -> Result<Part> {
-        let import = Import::for_part(&store, self.spec(), range)?.with_control(control.clone());
-        self.decode(import, (0, 0))?.0.write_part(store, range)
+        let import = Import::for_part(&store, self.spec(&self.plan), range)?;
+        let import = import.with_control(control.clone());
+        let (layer, conflicts) = self.decode(import, &self.plan, range.keys())?;
+        Ok(layer.write_part(store, range)?.with_conflicts(conflicts()))
     }
 
-    pub(super) fn spec(&self) -> LayerSpec {
-        LayerSpec(self.info(self.goes_by_color()))
+    fn spec(&self, plan: &Plan) -> LayerSpec {
+        LayerSpec(self.info(&plan.grid, self.goes_by_color()))
     }
 
-    /// Fills an import in whose grid the mosaic starts at `corner`.
-    pub(super) fn decode(
+    fn plan_update(&self, name: &str, grid: Grid, control: &Control) -> Result<Plan> {
+        if self.options.target().is_some() {
+            if grid == self.plan.grid {
+                return Ok(self.plan.clone());
+            }
+            self.options.clone().for_update(&grid)?;
+            return Plan::new(grid, &self.sheets, &self.tiles, control);
+        }
+        let place = |part: &Grid, tile: &Tile| {
+            let advice = || message!("to resample it to the layer's grid, give {METHOD}"; METHOD);
+            let fit = grid.offset_of(part).map_err(|error| with_advice(&error, &advice()));
+            fit.and_then(|_| grid.place_of(part)).map_err(|error| {
+                error.within(format_args!("{} does not fit the layer {name:?}", tile.origin))
+            })
+        };
+        for tile in &self.tiles {
+            place(&self.grid().part(tile.offset, tile.size.0.into(), tile.size.1.into())?, tile)?;
+        }
+        let Window { col, row, .. } = place(self.grid(), &self.tiles[0])?;
+        Ok(Plan::direct(grid, (col.into(), row.into())))
+    }
+
+    fn decode_whole(&self, tx: &Transaction<'_>, plan: &Plan) -> Result<(Layer, Conflicts)> {
+        self.decode(tx.import(self.spec(plan))?, plan, 0..key::END)
+    }
+
+    /// Fills an import on the plan's grid with what its `keys` need.
+    fn decode(
         &self,
         mut import: Import,
-        corner: (u32, u32),
-    ) -> Result<(Layer, Arc<Staged>)> {
+        plan: &Plan,
+        keys: Range<u64>,
+    ) -> Result<(Layer, Conflicts)> {
         let colors = self.goes_by_color().then(Colors::default);
         if colors.is_some() && self.options.breaks.is_some() {
             let error =
@@ -113,46 +138,55 @@ impl Mosaic {
                 total
             })
             .collect();
+        let stages = plan.stages(&import.stage, &self.sheets, keys);
         let decoding = Decoding {
             mosaic: self,
-            import: &import,
+            plan,
+            stages: &stages,
             colors: colors.as_ref(),
             open: Mutex::default(),
         };
         let decode = |task: usize| {
             let number = ends.partition_point(|&end| end <= task);
             let tile = &self.tiles[number];
-            let area = Window::new(
-                corner.0 + tile.offset.0 as u32,
-                corner.1 + tile.offset.1 as u32,
-                tile.size.0,
-                tile.size.1,
-            );
             decoding
-                .part(number, tile.parts - (ends[number] - task) as u32, area)
-                .map_err(|error| self.names.in_error(error.within(&tile.origin)))
+                .part(number, tile.parts - (ends[number] - task) as u32)
+                .map_err(|error| self.names.in_error(error.within(&tile.origin)))?;
+            Ok(number)
         };
-        import.control.in_order(total, decode, Ok)?;
+        import.control.in_order(total, decode, |number| {
+            let next = self.tiles.get(number + 1);
+            self.tiles[number].origin.close_before(next.map(|next| &next.origin));
+            Ok(())
+        })?;
         if let Some(colors) = colors {
             import.info.palette = colors.into_palette();
         }
-        import.finish_staged()
+        let method = self.options.target().map(|(_, method)| method).unwrap_or_default();
+        let (source, conflicts) = plan.source(&stages, &self.sheets, &self.tiles, method);
+        Ok((import.finish_as(source)?, conflicts))
     }
 
-    fn report(&self, staged: &Staged) -> LoadReport {
-        LoadReport {
-            inputs: self.tiles.len(),
-            conflicts: staged.conflicts(),
-            warnings: self.warnings.iter().map(ToString::to_string).collect(),
-        }
+    fn report(&self, plan: &Plan, conflicts: u64) -> LoadReport {
+        let of_headers = &self.warnings[..self.warnings.len() - self.plan.warnings.len()];
+        let of_plan = plan.warnings.iter().map(|warning| self.names.in_message(warning));
+        let warnings = of_headers.iter().cloned().chain(of_plan);
+        let warnings = warnings.map(|warning: Message| warning.to_string()).collect();
+        LoadReport { inputs: self.tiles.len(), conflicts, warnings }
     }
 }
 
 impl Decoding<'_> {
-    fn part(&self, number: usize, part: u32, area: Window) -> Result<()> {
-        let (tile, options, stage) =
-            (&self.mosaic.tiles[number], &self.mosaic.options, &self.import.stage);
-        if !stage.wants(area) {
+    fn part(&self, number: usize, part: u32) -> Result<()> {
+        let (tile, options) = (&self.mosaic.tiles[number], &self.mosaic.options);
+        let stage = &self.stages[tile.sheet as usize];
+        let (left, top) = match self.plan.routes[tile.sheet as usize] {
+            Route::Direct(corner) => corner,
+            Route::Warped(_) => (0, 0),
+        };
+        let offset = (left + tile.offset.0, top + tile.offset.1);
+        let area = tile.extent().moved_into(offset, stage.extent);
+        if !area.is_some_and(|area| stage.wants(area)) {
             return Ok(());
         }
         let band = options.band.map(|band| usize::from(band) - 1);
@@ -162,33 +196,24 @@ impl Decoding<'_> {
             breaks: options.breaks.as_ref(),
             colors: self.colors,
         };
-        let locate = |col: u32, row: u32| {
-            (
-                i64::from(col - area.col),
-                i64::from(if tile.is_flipped { area.bottom() - 1 - row } else { row - area.row }),
-            )
-        };
+        let footing = Footing { offset, size: tile.size, is_flipped: tile.is_flipped };
+        let locate = |col: u32, row: u32| footing.locate(col, row);
         let cutter = Cutter::new(stage, number as u32, &classes, &locate);
-        let mut target = Target {
-            cutter,
-            area,
-            is_flipped: tile.is_flipped,
-            wants: &|window| stage.wants(window),
-        };
+        let mut intake = Intake { cutter, stage, footing };
         let mut read_geotiff = |path: &Path, band: Option<usize>| {
-            self.geotiff(number, path, band)?.read(part, options.nodata.is_none(), &mut target)
+            self.geotiff(number, path, band)?.read(part, options.nodata.is_none(), &mut intake)
         };
         match &tile.origin {
             Origin::GeoTiff(path) => read_geotiff(path, band)?,
             Origin::Converted(source) => read_geotiff(source.path(), None)?,
-            Origin::Png(path) => png::read(BufReader::new(File::open(path)?), band, &mut target)?,
-            Origin::Ascii(path) => ascii::read(path, &mut target)?,
+            Origin::Png(path) => png::read(BufReader::new(File::open(path)?), band, &mut intake)?,
+            Origin::Ascii(path) => ascii::read(path, &mut intake)?,
             #[cfg(feature = "mbtiles")]
             Origin::Mbtiles(file, address) => {
-                png::read(std::io::Cursor::new(file.image(*address)?), band, &mut target)?
+                png::read(std::io::Cursor::new(file.image(*address)?), band, &mut intake)?
             }
         }
-        target.cutter.flush()
+        intake.cutter.flush()
     }
 
     fn geotiff(&self, number: usize, path: &Path, band: Option<usize>) -> Result<Arc<GeoTiff>> {
@@ -198,7 +223,7 @@ impl Decoding<'_> {
         }
         let (file, header) = GeoTiff::open(path, band)?;
         ensure!(
-            ((header.grid.width(), header.grid.height()), header.parts) == (tile.size, tile.parts),
+            (header.pose.grid.extent(), header.parts) == (tile.extent(), tile.parts),
             BadInput,
             "it changed while it was being loaded"
         );

@@ -1,29 +1,31 @@
 //! Many raster inputs as one: placing them on a common grid before any is decoded.
 
+mod cover;
 mod fit;
+mod header;
 mod load;
 mod options;
+mod plan;
+mod sheets;
 
-use std::fs::File;
-use std::io::BufReader;
 use std::path::Path;
 use std::sync::Arc;
 use std::{collections::BTreeMap, fmt};
 
 pub use options::{InputKind, LoadOptions, LoadReport, TileScheme};
 
-use super::discover::discover;
-use super::geotiff::GeoTiff;
-use super::tile::{Header, Look, Origin, Placement};
-use super::tile_map::Address;
-use super::{Source, ascii, png, sidecar};
+use self::plan::Plan;
+use self::sheets::Sheet;
+use super::Source;
+use super::discover::{Input, discover};
+use super::tile::{Header, Look, Origin};
+use crate::cell::Window;
 use crate::control::Control;
-use crate::crs::Crs;
 use crate::error::{Message, Result, ensure, error};
 use crate::formats::names::Names;
 use crate::formats::paths::with_advice_on_crs;
 use crate::grid::Grid;
-use crate::ingest::Reading;
+use crate::ingest::{Pose, Reading};
 use crate::store::raster::RasterInfo;
 use crate::tree::SampleType;
 
@@ -33,8 +35,8 @@ const MAX_WARNINGS: usize = 10;
 /// Raster files, directories of them and web tile sets, placed on one grid and ready to load.
 ///
 /// Opening reads only the headers, and refuses by name an input with another CRS, pixel size or
-/// lattice. Gaps are nodata. Where inputs overlap the later valid pixel wins; within a directory,
-/// the order is that of the names.
+/// lattice, unless [`LoadOptions::onto`] gives a grid to resample them to. Gaps are nodata. Where
+/// inputs overlap the later valid pixel wins; within a directory, the order is that of the names.
 ///
 /// ```
 /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -55,8 +57,10 @@ const MAX_WARNINGS: usize = 10;
 /// ```
 pub struct Mosaic {
     tiles: Vec<Tile>,
-    grid: Grid,
+    sheets: Vec<Sheet>,
+    plan: Plan,
     options: LoadOptions,
+    /// Those of the headers, and then the plan's.
     warnings: Vec<Message>,
     sources: Vec<Source>,
     names: Names,
@@ -66,11 +70,18 @@ pub struct Mosaic {
 struct Tile {
     origin: Origin,
     look: Arc<Look>,
-    /// Where its top-left pixel lies in the mosaic.
+    sheet: u32,
+    /// Where its top-left pixel lies on its sheet.
     offset: (i64, i64),
     size: (u32, u32),
     parts: u32,
     is_flipped: bool,
+}
+
+impl Tile {
+    fn extent(&self) -> Window {
+        Window::new(0, 0, self.size.0, self.size.1)
+    }
 }
 
 impl Mosaic {
@@ -79,7 +90,7 @@ impl Mosaic {
         Self::open_with(paths, LoadOptions::new(), &Control::new())
     }
 
-    /// Opens the inputs with a choice of band, nodata value, breaks, CRS, zoom and extent.
+    /// Opens the inputs with a choice of band, nodata value, breaks, CRS, zoom, extent and grid.
     pub fn open_with(
         paths: impl IntoIterator<Item: AsRef<Path>>,
         options: LoadOptions,
@@ -105,24 +116,29 @@ impl Mosaic {
         let mut inputs = Vec::new();
         sources.iter().try_for_each(|source| discover(source, &options, &mut inputs))?;
         let headers = |task: usize| -> Result<Vec<Header>> {
-            let inputs = inputs[task * HEADERS_A_TASK..].iter().take(HEADERS_A_TASK);
-            inputs
-                .map(|(origin, address)| {
-                    header(origin, address.as_ref(), &options).map_err(|error| error.within(origin))
-                })
-                .collect()
+            let inputs =
+                &inputs[task * HEADERS_A_TASK..inputs.len().min((task + 1) * HEADERS_A_TASK)];
+            let read = |(at, (origin, address)): (usize, &Input)| {
+                let header = header::read(origin, address.as_ref(), &options);
+                origin.close_before(inputs.get(at + 1).map(|next| &next.0));
+                header.map_err(|error| error.within(origin))
+            };
+            inputs.iter().enumerate().map(read).collect()
         };
-        let (mut tiles, mut grids) = (Vec::<Tile>::with_capacity(inputs.len()), Vec::new());
+        let (mut tiles, mut poses) = (Vec::<Tile>::with_capacity(inputs.len()), Vec::new());
         let mut warnings =
             Vec::from_iter(inputs.iter().find_map(|input| input.1.as_ref()?.warning()));
+        let target = options.target();
         control.in_order(inputs.len().div_ceil(HEADERS_A_TASK), headers, |headers| {
-            for Header { grid, is_flipped, look, parts, warning, crs_fault } in headers {
+            for Header { pose, look, parts, warning, crs_fault } in headers {
                 let origin = inputs[tiles.len()].0.clone();
+                let usable = if target.is_some() { pose.check_placed() } else { pose.check_upright() };
+                usable.map_err(|error| error.within(&origin))?;
                 if let Some(fault) = crs_fault.filter(|_| options.crs.is_none()) {
                     return Err(with_advice_on_crs(fault).within(&origin));
                 }
                 ensure!(
-                    grid.transform().is_some() || inputs.len() == 1,
+                    pose.is_placed() || inputs.len() == 1,
                     BadInput,
                     "{origin}: it has no georeferencing, so it has no place in a mosaic; give it a world file"
                 );
@@ -136,16 +152,29 @@ impl Mosaic {
                 warnings.extend(told.iter().take(room).map(|warning| warning.within(&origin)));
                 let known = tiles.iter().rev().take(16).find(|tile| *tile.look == look);
                 let look = known.map_or_else(|| Arc::new(look), |tile| tile.look.clone());
-                let size = (grid.width(), grid.height());
-                tiles.push(Tile { origin, look, offset: (0, 0), size, parts, is_flipped });
+                let Pose { grid, is_flipped, .. } = &pose;
+                let (size, is_flipped) = ((grid.width(), grid.height()), *is_flipped);
+                tiles.push(Tile { origin, look, sheet: 0, offset: (0, 0), size, parts, is_flipped });
                 let crs = options.crs.as_ref().or(grid.crs()).cloned();
-                grids.push(grid.with_crs(crs));
+                poses.push(Pose { grid: pose.grid.with_crs(crs), ..pose });
             }
             Ok(())
         })?;
-        let grid = cover(&align(&mut tiles, &grids)?, &mut tiles, options.extent)?;
-        let warnings = warnings.iter().map(|warning| names.in_message(warning)).collect();
-        Ok(Self { tiles, grid, options, warnings, sources, names })
+        ensure!(!tiles.is_empty(), InvalidArgument, "no input was given");
+        let (sheets, plan) = if let Some((target, _)) = target {
+            let sheets = sheets::gather(&mut tiles, &poses);
+            let grid = cover::grid_for(&target, &sheets, &poses)?;
+            let grid = cover::with_extent(grid, options.extent)?;
+            let plan = Plan::new(grid, &sheets, &tiles, control)?;
+            (sheets, plan)
+        } else {
+            let grids: Vec<Grid> = poses.into_iter().map(|pose| pose.grid).collect();
+            let (sheet, grid) = sheets::only(&mut tiles, &grids, options.extent)?;
+            (vec![sheet], Plan::direct(grid, (0, 0)))
+        };
+        let warnings = warnings.iter().chain(&plan.warnings);
+        let warnings = warnings.map(|warning| names.in_message(warning)).collect();
+        Ok(Self { tiles, sheets, plan, options, warnings, sources, names })
     }
 
     /// What another process needs to open the same files, without unpacking or converting them
@@ -161,26 +190,40 @@ impl Mosaic {
     /// let input = tx.opener().open(&[file], LoadOptions::new())?;
     /// let bytes = input.mosaic().unwrap().to_bytes();
     /// let elsewhere = Mosaic::from_bytes(&bytes, LoadOptions::new(), &Control::new())?;
-    /// assert_eq!(elsewhere.grid().width(), 8);
+    /// assert_eq!((elsewhere.inputs(), elsewhere.grid().width()), (1, 8));
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     #[cfg(feature = "input")]
     pub fn to_bytes(&self) -> Vec<u8> {
-        serde_json::to_vec(&(&self.sources, &self.names)).expect("they are plain data")
+        // Another machine might round its way to another grid.
+        let grid = self.options.target().map(|_| self.info(self.grid(), false).to_bytes());
+        serde_json::to_vec(&(&self.sources, &self.names, grid)).expect("they are plain data")
     }
 
-    /// Opens the files of [`Self::to_bytes`] again. The options must be the same.
+    /// Opens the files of [`Self::to_bytes`] again. The options must be the same, but for the grid
+    /// to resample to, which the bytes hold.
     #[cfg(feature = "input")]
-    pub fn from_bytes(bytes: &[u8], options: LoadOptions, control: &Control) -> Result<Self> {
-        let (sources, names): (_, Names) = serde_json::from_slice(bytes)
-            .map_err(|_| error!(InvalidArgument, "these are not the bytes of a mosaic"))?;
+    pub fn from_bytes(bytes: &[u8], mut options: LoadOptions, control: &Control) -> Result<Self> {
+        let refusal = || error!(InvalidArgument, "these are not the bytes of a mosaic");
+        let (sources, names, grid): (_, Names, Option<Vec<u8>>) =
+            serde_json::from_slice(bytes).map_err(|_| refusal())?;
+        if let Some(grid) = grid {
+            let grid = RasterInfo::parse(&grid).map_err(|_| refusal())?.grid;
+            options = options.onto(crate::Target::like(&grid)).extent(None);
+        }
         Self::of_sources(sources, names.clone(), options, control)
             .map_err(|error| names.in_error(error))
     }
 
-    /// The grid that covers all inputs, and the extent if one was asked for.
+    /// The grid to resample to, or else the one that covers all inputs. It covers the extent too,
+    /// if one was asked for.
     pub fn grid(&self) -> &Grid {
-        &self.grid
+        &self.plan.grid
+    }
+
+    /// The number of files or tiles. [`Self::to_bytes`] has an example.
+    pub fn inputs(&self) -> usize {
+        self.tiles.len()
     }
 
     /// What the user should know of the inputs, each naming its file.
@@ -213,8 +256,8 @@ impl Mosaic {
     }
 
     /// The layer's type, nodata value and palette, before any pixel is seen.
-    fn info(&self, by_color: bool) -> RasterInfo {
-        let grid = self.grid.clone();
+    fn info(&self, grid: &Grid, by_color: bool) -> RasterInfo {
+        let grid = grid.clone();
         if let Some(breaks) = self.options.breaks.as_ref().filter(|_| !by_color) {
             return RasterInfo::new(grid, breaks.sample_type());
         }
@@ -247,106 +290,8 @@ impl Mosaic {
     }
 }
 
-fn header(origin: &Origin, address: Option<&Address>, options: &LoadOptions) -> Result<Header> {
-    let band = options.band.map(|band| usize::from(band) - 1);
-    let place = |path: &Path, size: (u32, u32), nodata: Option<f64>| {
-        let Some(address) = address else {
-            return sidecar::complete(
-                path,
-                band.unwrap_or(0),
-                Placement { nodata, ..Placement::default() },
-            );
-        };
-        let (transform, crs) = (Some(address.transform(size)), address.crs().cloned().map(Ok));
-        Ok(Placement { transform, crs, nodata, ..Placement::default() })
-    };
-    match origin {
-        Origin::GeoTiff(path) => Ok(GeoTiff::open(path, band)?.1),
-        Origin::Converted(source) => {
-            let mut header = GeoTiff::open(source.path(), None)?.1;
-            if header.look.palette.is_empty() {
-                header.look.palette = source.converted.clone().unwrap_or_default();
-            }
-            if let Some(text) = source.crs.as_ref().filter(|text| !text.is_empty()) {
-                let crs = Crs::from_wkt(text);
-                header.crs_fault = crs.as_ref().err().cloned();
-                header.grid = header.grid.with_crs(crs.ok());
-            }
-            Ok(header)
-        }
-        Origin::Png(path) => {
-            png::header(BufReader::with_capacity(2048, File::open(path)?), band, |size, nodata| {
-                place(path, size, nodata)
-            })
-        }
-        Origin::Ascii(path) => {
-            ensure!(band.unwrap_or(0) == 0, BadInput, "an ASCII grid has only one band");
-            ascii::header(path)
-        }
-        #[cfg(feature = "mbtiles")]
-        Origin::Mbtiles(file, address) => {
-            let image = file.image(*address)?;
-            ensure!(
-                image.starts_with(b"\x89PNG"),
-                BadInput,
-                "it is not a PNG, so it is not a class raster"
-            );
-            png::header(std::io::Cursor::new(image), band, |size, nodata| {
-                place(&file.path, size, nodata)
-            })
-        }
-    }
-}
-
-/// The lattice that the tiles share, which is the first one's if that will do. Puts them on it.
-fn align(tiles: &mut [Tile], grids: &[Grid]) -> Result<Grid> {
-    let first = grids.first().ok_or_else(|| error!(InvalidArgument, "no input was given"))?;
-    let mut put_on = |lattice: &Grid| {
-        for (number, grid) in grids.iter().enumerate() {
-            tiles[number].offset = lattice.offset_of(grid).map_err(|error| {
-                let (origin, first) = (&tiles[number].origin, &tiles[0].origin);
-                error.within(format_args!("{origin} does not fit {first}"))
-            })?;
-        }
-        Ok(lattice.clone())
-    };
-    put_on(first).or_else(|error| fit::fit(grids).map_or(Err(error), |fitted| put_on(&fitted)))
-}
-
-/// The smallest grid on the lattice that covers the tiles and `extent`. Moves the tiles onto it.
-fn cover(lattice: &Grid, tiles: &mut [Tile], extent: Option<[f64; 4]>) -> Result<Grid> {
-    let mut boxes: Vec<[i64; 4]> = Vec::new();
-    if let Some(bbox @ [west, south, east, north]) = extent {
-        ensure!(
-            bbox.iter().all(|side| side.is_finite())
-                && west < east
-                && south < north
-                && lattice.transform().is_some(),
-            InvalidArgument,
-            "an extent is WEST,SOUTH,EAST,NORTH in the CRS of georeferenced inputs"
-        );
-        let outward = |at: f64, sign: f64| {
-            (sign * (sign * at - crate::grid::SNAP).ceil()).clamp(-1e15, 1e15) as i64
-        };
-        boxes.push([
-            outward(lattice.col_of(west), -1.0),
-            outward(lattice.row_of(north), -1.0),
-            outward(lattice.col_of(east), 1.0),
-            outward(lattice.row_of(south), 1.0),
-        ]);
-    }
-    let corners = |&Tile { offset: (col, row), size, .. }: &Tile| {
-        [col, row, col + i64::from(size.0), row + i64::from(size.1)]
-    };
-    let all = tiles.iter().map(corners).chain(boxes);
-    let [left, top, right, bottom] =
-        all.fold([0; 4], |a, b| [a[0].min(b[0]), a[1].min(b[1]), a[2].max(b[2]), a[3].max(b[3])]);
-    tiles.iter_mut().for_each(|tile| tile.offset = (tile.offset.0 - left, tile.offset.1 - top));
-    lattice.part((left, top), (right - left) as u64, (bottom - top) as u64)
-}
-
 impl fmt::Debug for Mosaic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Mosaic({} inputs, {})", self.tiles.len(), self.grid)
+        write!(f, "Mosaic({} inputs, {})", self.tiles.len(), self.grid())
     }
 }

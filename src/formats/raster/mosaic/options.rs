@@ -2,9 +2,10 @@
 
 use std::str::FromStr;
 
-use crate::error::{Error, ErrorKind, Message, Result, Term, error};
-use crate::grid::Crs;
+use crate::error::{Error, ErrorKind, Message, Result, Term, ensure, error};
+use crate::grid::{Crs, Grid};
 use crate::ingest::Breaks;
+use crate::warp::{Resampling, Target};
 
 /// What the files of a load hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -83,6 +84,8 @@ pub struct LoadOptions {
     pub(in crate::formats::raster) scheme: Option<TileScheme>,
     pub(in crate::formats::raster) zoom: Option<u32>,
     pub(in crate::formats::raster) extent: Option<[f64; 4]>,
+    onto: Option<Target>,
+    resampling: Option<Resampling>,
     pub(in crate::formats) field: Option<String>,
     pub(in crate::formats) leaf_edges: Option<u32>,
     pub(in crate::formats) source_layer: Option<String>,
@@ -113,7 +116,8 @@ impl LoadOptions {
         Self { breaks: breaks.into(), ..self }
     }
 
-    /// The CRS of the files' coordinates, in place of any that they name. Nothing is reprojected.
+    /// The CRS of the files' coordinates, in place of any that they name. It reprojects nothing;
+    /// [`Self::onto`] does.
     #[must_use]
     pub fn crs(self, crs: impl Into<Option<Crs>>) -> Self {
         Self { crs: crs.into(), ..self }
@@ -132,9 +136,67 @@ impl LoadOptions {
     }
 
     /// West, south, east and north of a box that the layer is to cover too, for later updates.
+    /// It is in the layer's CRS.
     #[must_use]
     pub fn extent(self, extent: impl Into<Option<[f64; 4]>>) -> Self {
         Self { extent: extent.into(), ..self }
+    }
+
+    /// Resamples the rasters to a grid. They may then differ in CRS, pixel size and lattice, and be
+    /// rotated. Those that share a lattice are resampled as one, and those on the grid's are copied.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let (file, mut writer) = (path.with_file_name("cover.tif"), quadrel::Writer::open(&path)?);
+    /// # writer.store().layer("cover")?.export(&file)?;
+    /// use quadrel::{Control, LoadOptions, Mosaic, Resampling, Target};
+    ///
+    /// let coarse = Target::new().resolution(2.0, 2.0);
+    /// let options = LoadOptions::new().onto(coarse).resampling(Resampling::Majority);
+    /// let mut tx = writer.begin();
+    /// tx.load("coarse", &Mosaic::open_with([&file], options, &Control::new())?)?;
+    /// let grid = tx.store().layer("coarse")?.grid().clone();
+    /// assert_eq!(grid.width(), 4);
+    ///
+    /// let options = LoadOptions::new().resampling(Resampling::Nearest).for_update(&grid)?;
+    /// assert_eq!(options.target(), Some((Target::like(&grid), Resampling::Nearest)));
+    /// tx.load_update("coarse", &Mosaic::open_with([&file], options, &Control::new())?)?;
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[must_use]
+    pub fn onto(self, target: impl Into<Option<Target>>) -> Self {
+        Self { onto: target.into(), ..self }
+    }
+
+    /// How [`Self::onto`] resamples; the default is by the nearest pixel. Without that call, it asks
+    /// for the grid of [`Target::new`], or in an update for the layer's.
+    #[must_use]
+    pub fn resampling(self, method: impl Into<Option<Resampling>>) -> Self {
+        Self { resampling: method.into(), ..self }
+    }
+
+    /// Where to resample to and how, if that is asked for. [`Self::onto`] has an example.
+    pub fn target(&self) -> Option<(Target, Resampling)> {
+        let target = self.onto.clone().or_else(|| self.resampling.map(|_| Target::new()))?;
+        Some((target, self.resampling.unwrap_or_default()))
+    }
+
+    /// The options for an update of a layer with this grid: any resampling is to that. A target of
+    /// another CRS or pixel size is refused. [`Self::onto`] has an example.
+    ///
+    /// An update does this itself. Doing it before the files are opened gives its warnings early.
+    pub fn for_update(self, layer: &Grid) -> Result<Self> {
+        if let Some(target) = &self.onto {
+            let asked = target.grid_for(&[layer.into()])?;
+            let (own, theirs) = (layer.step(), asked.step());
+            ensure!(
+                asked.crs() == layer.crs()
+                    && [own.0 / theirs.0, own.1 / theirs.1].iter().all(|by| (by - 1.0).abs() < 1e-6),
+                Mismatch,
+                "an update keeps the layer's grid, and the one asked for has another CRS or pixel size; give only {METHOD}:\n  {layer}\n  {asked}"; METHOD
+            );
+        }
+        Ok(if self.target().is_some() { self.onto(Target::like(layer)) } else { self })
     }
 
     /// The attribute that gives each polygon its value. The default is its index.
@@ -173,11 +235,19 @@ impl LoadOptions {
             scheme,
             zoom,
             extent,
+            onto,
+            resampling,
             field,
             leaf_edges,
             source_layer,
             encoding,
         } = self;
+        ensure!(
+            onto.is_none() || kind == Rasters,
+            InvalidArgument,
+            "{LIKE}, {TO_CRS} and {RESOLUTION} resample raster files, and do not go with {}",
+            kind.name(); LIKE, TO_CRS, RESOLUTION
+        );
         let options: [(Term, bool, &[InputKind]); _] = [
             (Term::BAND, band.is_some(), &[Rasters]),
             (Term::NODATA, nodata.is_some(), &[Rasters]),
@@ -186,6 +256,7 @@ impl LoadOptions {
             (Term::SCHEME, scheme.is_some(), &[Rasters]),
             (Term::ZOOM, zoom.is_some(), &[Rasters]),
             (Term::EXTENT, extent.is_some(), &[Rasters]),
+            (Term::METHOD, resampling.is_some(), &[Rasters]),
             (Term::FIELD, field.is_some(), &[Polygons]),
             (Term::LEAF_EDGES, leaf_edges.is_some(), &[Polygons]),
             (Term::SOURCE_LAYER, source_layer.is_some(), &[Rasters, Polygons]),
@@ -203,7 +274,7 @@ impl LoadOptions {
 pub struct LoadReport {
     /// The number of files or tiles.
     pub inputs: usize,
-    /// The pixels at which overlapping inputs had different valid values. The later one won.
+    /// The layer's pixels at which overlapping inputs had different valid values. The later one won.
     pub conflicts: u64,
     /// What the user should know, each naming its file.
     pub warnings: Vec<String>,

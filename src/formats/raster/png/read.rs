@@ -7,7 +7,7 @@ use png::{ColorType, DecodingError, Reader};
 
 use crate::error::{Error, Result, ensure, error};
 use crate::formats::raster::tile::{
-    Header, MAX_BLOCK_BYTES, Placement, Target, check_block, packed_sample,
+    Header, Intake, MAX_BLOCK_BYTES, Metadata, check_block, packed_sample,
 };
 use crate::ingest::{NumberKind, Raw};
 
@@ -35,7 +35,7 @@ fn open<R: BufRead + Seek>(bytes: R) -> Result<Reader<R>> {
 pub fn header(
     bytes: impl BufRead + Seek,
     band: Option<usize>,
-    place: impl FnOnce((u32, u32), Option<f64>) -> Result<Placement>,
+    place: impl FnOnce((u32, u32), Option<f64>) -> Result<Metadata>,
 ) -> Result<Header> {
     let reader = open(bytes)?;
     let info = reader.info();
@@ -82,22 +82,18 @@ pub fn header(
 pub fn read(
     bytes: impl BufRead + Seek,
     band: Option<usize>,
-    target: &mut Target<'_>,
+    intake: &mut Intake<'_>,
 ) -> Result<()> {
     let reader = open(bytes)?;
     let info = reader.info();
-    ensure!(
-        info.size() == (target.area.width, target.area.height),
-        BadInput,
-        "it changed while it was being loaded"
-    );
+    ensure!(info.size() == intake.footing.size, BadInput, "it changed while it was being loaded");
     let (bits, bands) = (info.bit_depth as usize, info.color_type.samples());
     let sample = move |row: &[u8], col: usize, band: usize| {
         packed_sample(row, (col * bands + band) * bits, bits)
     };
     let (channel, alpha) = (band.unwrap_or(0), (bands % 2 == 0).then(|| bands - 1));
     if bands == 1 && bits == 8 {
-        return read_rows(reader, target, None, |row, out: &mut [u8]| {
+        return read_rows(reader, intake, None, |row, out: &mut [u8]| {
             out.copy_from_slice(row);
             Ok(())
         });
@@ -108,16 +104,16 @@ pub fn read(
             .map(|alpha| move |row: &[u8], col: usize| sample(row, col, alpha) != 0);
         let is_valid = is_valid.as_ref().map(|test| test as &dyn Fn(&[u8], usize) -> bool);
         return match bits {
-            16 => read_rows(reader, target, is_valid, |row, out: &mut [u16]| {
+            16 => read_rows(reader, intake, is_valid, |row, out: &mut [u16]| {
                 fill(out, |col| Ok(sample(row, col, channel) as u16))
             }),
-            _ => read_rows(reader, target, is_valid, |row, out: &mut [u8]| {
+            _ => read_rows(reader, intake, is_valid, |row, out: &mut [u8]| {
                 fill(out, |col| Ok(sample(row, col, channel) as u8))
             }),
         };
     }
     let (transparent, pixel_bytes) = (info.trns.as_deref().map(<[u8]>::to_vec), bands * bits / 8);
-    read_rows(reader, target, None, |row, out: &mut [u32]| {
+    read_rows(reader, intake, None, |row, out: &mut [u32]| {
         fill(out, |col| {
             let pixel = &row[col * pixel_bytes..][..pixel_bytes];
             ensure!(
@@ -146,18 +142,19 @@ type Validity<'a> = Option<&'a dyn Fn(&[u8], usize) -> bool>;
 
 fn read_rows<T: Raw>(
     mut reader: Reader<impl BufRead + Seek>,
-    target: &mut Target<'_>,
+    intake: &mut Intake<'_>,
     is_valid: Validity<'_>,
     convert: impl Fn(&[u8], &mut [T]) -> Result<()>,
 ) -> Result<()> {
-    let (width, row_bytes) = (target.area.width as usize, reader.info().raw_row_length() - 1);
+    let (width, height) = (intake.footing.size.0 as usize, intake.footing.size.1);
+    let row_bytes = reader.info().raw_row_length() - 1;
     let mut frame = Vec::new();
     if reader.info().interlaced {
-        frame.resize(row_bytes * target.area.height as usize, 0);
+        frame.resize(row_bytes * height as usize, 0);
         reader.next_frame(&mut frame).map_err(failed)?;
     }
     let (mut decoded, mut samples, mut mask) = (frame.chunks(row_bytes), Vec::new(), Vec::new());
-    for band in target.bands(0..target.area.height, size_of::<T>()) {
+    for band in intake.bands(0..height, size_of::<T>()) {
         samples.resize(band.pixels() as usize, T::zeroed());
         mask.clear();
         for out in samples.chunks_mut(width) {
@@ -176,7 +173,7 @@ fn read_rows<T: Raw>(
                     .flat_map(|is_valid| (0..width).map(|col| u8::from(is_valid(row, col)))),
             );
         }
-        target.put(band, &mut samples, is_valid.map(|_| &mut mask[..]))?;
+        intake.put(band, &mut samples, is_valid.map(|_| &mut mask[..]))?;
     }
     // The last checksum comes after the last row.
     reader.finish().map_err(failed)
