@@ -12,6 +12,7 @@ from ._native import Grid
 
 StrPath: TypeAlias = str | os.PathLike[str]
 Window: TypeAlias = tuple[int, int, int, int]
+Transform: TypeAlias = tuple[float, float, float, float, float, float]
 Palette: TypeAlias = Mapping[int, Sequence[int]]
 Spec: TypeAlias = tuple[Grid, str, int | None, dict[int, Sequence[int]]]
 
@@ -19,6 +20,7 @@ SAMPLE_TYPES = {"bool": "uint8", "uint64": "uint32"} | {
     name: name for name in ["uint8", "int8", "uint16", "int16", "uint32", "int32"]
 }
 PIXELS_A_WINDOW = 1 << 23
+UNPLACED = (0, 1, 0, 0, 0, 1)
 
 
 def as_paths(source: object) -> list[StrPath] | None:
@@ -58,9 +60,13 @@ def whole_numbers(given: ArrayLike) -> tuple[NDArray[Any], NDArray[np.bool_] | N
 
 @dataclass
 class Raster:
-    """An array or a rasterio dataset, read window by window from the north."""
+    """An array or a rasterio dataset, read window by window from the north.
+
+    If it is to be resampled, `transform` may be rotated, and `grid` has only its size and CRS.
+    """
 
     grid: Grid
+    transform: Transform
     dtype: DTypeLike
     nodata: float | None
     palette: Palette | None
@@ -69,7 +75,7 @@ class Raster:
     is_flipped: bool
     scaling: tuple[float, float] = (1.0, 0.0)
 
-    def windows(self) -> Iterator[tuple[Window, NDArray[Any]]]:
+    def windows(self, needs: Callable[[Window], bool]) -> Iterator[tuple[Window, NDArray[Any]]]:
         width, height = self.grid.width, self.grid.height
         rows = self.block[0] * -(-64 // self.block[0])
         cols = min(width, self.block[1] * max(1, PIXELS_A_WINDOW // rows // self.block[1]))
@@ -77,30 +83,40 @@ class Raster:
         for top in range(0, height, rows):
             for left in range(0, width, cols):
                 bottom, right = min(top + rows, height), min(left + cols, width)
-                pixels = self.read(slice(top, bottom), slice(left, right))
-                if self.is_flipped:
-                    yield (left, height - bottom, right - left, bottom - top), pixels[::-1]
-                else:
-                    yield (left, top, right - left, bottom - top), pixels
+                row = height - bottom if self.is_flipped else top
+                if needs(window := (left, row, right - left, bottom - top)):
+                    pixels = self.read(slice(top, bottom), slice(left, right))
+                    yield window, pixels[::-1] if self.is_flipped else pixels
 
 
-def north_up(shape: tuple[int, ...], transform: Any, crs: Any) -> tuple[Grid, bool]:
-    """The grid, and whether the source's rows run from the south."""
+def north_up(
+    shape: tuple[int, ...], transform: Any, crs: Any, is_resampled: bool
+) -> tuple[Grid, Transform, bool]:
+    """The grid and the transform of rows from the north, and whether they come from the south."""
     if len(shape) != 2:
         raise ValueError(f"a raster has two dimensions, not the shape {shape}")
     height, width = shape
-    numbers = (0, 1, 0, 0, 0, 1) if transform is None else transform
-    west, dx, skew_x, top, skew_y, dy = getattr(numbers, "to_gdal", lambda: numbers)()
-    is_flipped = dy > 0 and (west, dx, top, dy) != (0, 1, 0, 1)
+    is_affine = hasattr(transform, "to_gdal")
+    given = UNPLACED if transform is None else transform.to_gdal() if is_affine else transform
+    x, dx, skew_x, y, skew_y, dy = given
+    if not is_affine and dx == y == 0:
+        # Read in GDAL's order, the numbers of a north-up Affine are those of a rotated grid.
+        raise ValueError(
+            f"the transform {tuple(given)} is rotated by a right angle; six plain numbers are "
+            "taken in GDAL's order, so give an Affine as it is"
+        )
+    is_flipped = dy > 0 and tuple(given) != UNPLACED
     if is_flipped:
-        top, dy = top + dy * height, -dy
-    return Grid(width, height, (west, dx, skew_x, top, skew_y, dy), crs or None), is_flipped
+        x, skew_x, y, dy = x + skew_x * height, -skew_x, y + dy * height, -dy
+    numbers = x, dx, skew_x, y, skew_y, dy
+    return Grid(width, height, None if is_resampled else numbers, crs or None), numbers, is_flipped
 
 
-def of_array(given: ArrayLike, transform: Any, crs: Any) -> Raster:
+def of_array(given: ArrayLike, transform: Any, crs: Any, is_resampled: bool) -> Raster:
     array = np.asanyarray(given)
-    grid, is_flipped = north_up(array.shape, transform, crs)
-    return Raster(grid, array.dtype, None, None, lambda *at: array[at], (512, 512), is_flipped)
+    grid, numbers, is_flipped = north_up(array.shape, transform, crs, is_resampled)
+    block = 512, 512
+    return Raster(grid, numbers, array.dtype, None, None, lambda *at: array[at], block, is_flipped)
 
 
 def has_control_points(dataset: Any) -> bool:
@@ -113,11 +129,12 @@ def has_mask(dataset: Any, band: int) -> bool:
     return "per_dataset" in flags or ("nodata" in flags and dataset.nodatavals[band - 1] is None)
 
 
-def of_dataset(dataset: Any, band: int, crs: Any) -> Raster:
+def of_dataset(dataset: Any, band: int, crs: Any, is_resampled: bool) -> Raster:
     if not 1 <= band <= dataset.count:
         raise ValueError(f"{dataset.name} has no band {band}, only {dataset.count}")
-    grid, is_flipped = north_up(dataset.shape, dataset.transform, crs or dataset.crs)
-    if grid.transform is None and has_control_points(dataset):
+    crs = crs or dataset.crs
+    grid, transform, is_flipped = north_up(dataset.shape, dataset.transform, crs, is_resampled)
+    if transform == UNPLACED and has_control_points(dataset):
         raise ValueError(
             f"{dataset.name} is placed by control points or RPCs, not on a grid; "
             "put it on one with rasterio.vrt.WarpedVRT"
@@ -132,6 +149,7 @@ def of_dataset(dataset: Any, band: int, crs: Any) -> Raster:
 
     return Raster(
         grid,
+        transform,
         dataset.dtypes[band - 1],
         dataset.nodatavals[band - 1],
         dataset.colormap(band) if has_palette else None,

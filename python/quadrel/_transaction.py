@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -46,6 +46,10 @@ class Transaction:
         leaf_edges: int | None = None,
         source_layer: str | None = None,
         encoding: str | None = None,
+        like: Layer | Grid | str | None = None,
+        to_crs: Any = None,
+        resolution: float | tuple[float, float] | None = None,
+        method: Literal["nearest", "majority"] | None = None,
     ) -> dict[str, Any]:
         """Loads a layer, and reports the number of `inputs` and of `conflicts` between them.
 
@@ -58,10 +62,19 @@ class Transaction:
         for polygons, and `palette` for datasets and arrays. `source_layer` chooses among the layers
         of a file, and `encoding` names the code page of its text. A GeoDataFrame or GeoJSON is
         loaded as by `load_polygons`.
+
+        Rasters are resampled to the grid of `like`, which is a layer, a grid or a layer's name, or
+        to `to_crs` and a `resolution` in its units. They may then differ in CRS and pixel size, and
+        be rotated. `method` says how; the default is "nearest". With `update`, any of these four
+        resamples them to the layer's own grid.
         """
+        onto: dict[str, Any] = {"like": like, "to_crs": to_crs}
+        onto |= {"resolution": resolution, "method": method}
+        is_resampled = any(value is not None for value in onto.values())
         if _shapes.is_shapes(source):
             for_others = [band, nodata, breaks, transform, palette, scheme, zoom, extent]
-            if update or any(value is not None for value in [*for_others, source_layer, encoding]):
+            for_others += [source_layer, encoding]
+            if update or is_resampled or any(value is not None for value in for_others):
                 raise TypeError("only replace, crs, field and leaf_edges go with geometries")
             features = _shapes.features_of(source, field, None, crs)
             self._load_shapes(name, features, leaf_edges, replace)
@@ -76,20 +89,25 @@ class Transaction:
         for option in (option for option, value in unused.items() if value is not None):
             raise TypeError(f"{option} does not go with this source and the other options")
 
+        onto["like"] = self._grid_of(like)
+        for_paths |= {"band": band, "nodata": nodata, "breaks": breaks, "crs": crs}
+        options = LoadOptions(**onto) if paths is None else LoadOptions(**onto, **for_paths)
+        if update and is_resampled:
+            options = options.for_update(self._grid_of(name))
         if paths is not None:
-            options = LoadOptions(band=band, nodata=nodata, breaks=breaks, crs=crs, **for_paths)
             files = self._raw.open(paths, options, None)
             return self._load_files(name, files, replace=replace, update=update)
         if is_dataset:
-            raster = _inputs.of_dataset(source, 1 if band is None else band, crs)
+            raster = _inputs.of_dataset(source, 1 if band is None else band, crs, is_resampled)
         else:
-            raster = _inputs.of_array(source, transform, crs)
+            raster = _inputs.of_array(source, transform, crs, is_resampled)
         nodata = raster.nodata if nodata is None else nodata
         spec = _inputs.spec(raster.grid, raster.dtype, nodata, palette or raster.palette)
-        gathered = self._raw.start_import(spec, nodata, breaks, raster.scaling)
+        warp = (raster.transform, options) if is_resampled else None
+        gathered = self._raw.start_import(spec, nodata, breaks, raster.scaling, warp)
         for warning in gathered.warnings():
-            warnings.warn(f"{source.name}: {warning}", stacklevel=2)
-        for window, pixels in raster.windows():
+            warnings.warn(f"{source.name if is_dataset else 'the array'}: {warning}", stacklevel=2)
+        for window, pixels in raster.windows(gathered.needs):
             gathered.write(window, np.ma.getdata(pixels), _inputs.validity(pixels))
         if update:
             self.update(name, gathered.finish())
@@ -214,6 +232,15 @@ class Transaction:
     def drop_layer(self, name: str) -> None:
         """Removes a layer."""
         self._raw.drop_layer(name)
+
+    def _grid_of(self, like: Any) -> Any:
+        """The grid of a layer's name. Anything else is left as it is."""
+        if not isinstance(like, str):
+            return like
+        layer = self.store()[like]
+        if not isinstance(layer, Layer):
+            raise ValueError(f"the layer {like!r} holds polygons, so it has no grid")
+        return layer.grid
 
     def _load_shapes(
         self, name: str, features: Features, leaf_edges: int | None, replace: bool

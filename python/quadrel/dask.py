@@ -31,24 +31,28 @@ def load(
     replace: bool = False,
     wait: float = 0,
     **options: Any,
-) -> None:
+) -> dict[str, Any]:
     """Loads raster files with one task for each key range, and commits them all at once.
 
-    The options are `band`, `nodata`, `breaks`, `crs`, `scheme`, `zoom`, `extent` and
-    `source_layer`, as in `Transaction.load`. Zip files are unpacked and other formats converted
+    The options are `band`, `nodata`, `breaks`, `crs`, `scheme`, `zoom`, `extent`, `source_layer`,
+    `like`, `to_crs`, `resolution` and `method`. They and the report are as in `Transaction.load`.
+    A task decodes only what its range needs. Zip files are unpacked and other formats converted
     once, here, into the store. If any task fails, nothing is committed.
     """
     files = [os.path.abspath(path) for path in as_paths(paths) or []]
+    # The tasks get the grid that these lead to.
+    onto = {option: options.pop(option, None) for option in ("like", "to_crs", "resolution")}
     with begin(store, wait=wait) as tx:
         tx._raw.check_free((name, replace))
-        opened = tx._raw.open(files, LoadOptions(**options), "rasters")
+        onto["like"] = tx._grid_of(onto["like"])
+        opened = tx._raw.open(files, LoadOptions(**options, **onto), "rasters")
         for warning in opened.warnings():
             warnings.warn(warning, stacklevel=2)
-        grid, shared = opened.shared()
+        grid, shared, inputs = opened.shared()
         ranges = grid._split(partitions)
         write = delayed(_write_part, pure=False)
         parts = compute(*(write(os.path.abspath(store), shared, keys, options) for keys in ranges))
-        tx._raw.adopt((name, replace), parts)
+        return {"inputs": inputs, "conflicts": tx._raw.adopt((name, replace), parts)}
 
 
 def stats(layer: Layer, *, partitions: int = 16, **options: Any) -> dict[str, Any]:

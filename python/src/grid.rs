@@ -8,8 +8,8 @@ use crate::convert::{self, Object, crs_text, key_tuples, window_tuple};
 
 /// The size of a raster and its place on the ground.
 ///
-/// `transform` is an `Affine` or six numbers in GDAL's order, and must be north-up. `crs` is a
-/// code, well-known text, a PROJ string, an object with `to_wkt`, or the `Path` of a file.
+/// `transform` is an `Affine` or six numbers in GDAL's order, and must be north-up but for rounding.
+/// `crs` is a code, well-known text, a PROJ string, an object with `to_wkt`, or the `Path` of a file.
 #[pyclass(frozen, eq, module = "quadrel")]
 #[derive(PartialEq)]
 pub struct Grid(pub quadrel::Grid);
@@ -30,16 +30,15 @@ impl Grid {
         let Some(transform) = transform else { return Ok(Self(grid)) };
         let is_affine = transform.hasattr("to_gdal")?;
         let numbers = if is_affine { transform.call_method0("to_gdal")? } else { transform };
-        match numbers.extract::<[f64; 6]>()? {
-            [0.0, 1.0, 0.0, 0.0, 0.0, 1.0] => Ok(Self(grid)),
-            [west, dx, 0.0, north, 0.0, dy] => {
-                grid.placed(west, north, dx, -dy).map(Self).map_err(exception)
-            }
-            _ => Err(PyValueError::new_err(
-                "the grid is rotated, which is not supported; six plain numbers are taken in GDAL's \
-                 order, so give an Affine as it is",
-            )),
+        let numbers: [f64; 6] = numbers.extract()?;
+        // Read in GDAL's order, the numbers of a north-up `Affine` are those of a rotated grid.
+        if !is_affine && (numbers[1], numbers[3]) == (0.0, 0.0) {
+            return Err(PyValueError::new_err(
+                "the grid is rotated by a right angle; six plain numbers are taken in GDAL's order, \
+                 so give an Affine as it is",
+            ));
         }
+        grid.placed_by(numbers).map(Self).map_err(exception)
     }
 
     /// The number of columns.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use quadrel::{Breaks, Caller, LayerSpec, TileScheme};
+use quadrel::{Breaks, Caller, LayerSpec, Message, Resampling, TileScheme};
 
 use crate::arrays::{contiguous, with_dtype};
 use crate::call::{control, exception, run};
@@ -33,7 +33,7 @@ pub struct LoadOptions(pub quadrel::LoadOptions);
 #[pymethods]
 impl LoadOptions {
     #[new]
-    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None))]
+    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None, like=None, to_crs=None, resolution=None, method=None))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
         band: Option<u16>,
@@ -47,6 +47,10 @@ impl LoadOptions {
         leaf_edges: Option<u32>,
         source_layer: Option<&str>,
         encoding: Option<&str>,
+        like: Option<Object<'_>>,
+        to_crs: Option<Object<'_>>,
+        resolution: Option<Object<'_>>,
+        method: Option<&str>,
     ) -> PyResult<Self> {
         let options = quadrel::LoadOptions::new()
             .band(band)
@@ -59,8 +63,14 @@ impl LoadOptions {
             .field(field)
             .leaf_edges(leaf_edges)
             .source_layer(source_layer)
-            .encoding(encoding);
+            .encoding(encoding)
+            .onto(crate::warp::target(like.as_ref(), to_crs.as_ref(), resolution.as_ref(), None)?)
+            .resampling(method.map(str::parse::<Resampling>).transpose().map_err(exception)?);
         Ok(Self(options))
+    }
+
+    fn for_update(&self, grid: &Grid) -> PyResult<Self> {
+        self.0.clone().for_update(&grid.0).map(Self).map_err(exception)
     }
 }
 
@@ -70,14 +80,19 @@ pub struct Input(pub quadrel::Input);
 
 #[pymethods]
 impl Input {
-    /// The grid of rasters, and what [`Mosaic`] opens them by.
-    fn shared(&self) -> Option<(Grid, Vec<u8>)> {
-        self.0.mosaic().map(|mosaic| (Grid(mosaic.grid().clone()), mosaic.to_bytes()))
+    /// The grid of rasters, what [`Mosaic`] opens them by, and their number.
+    fn shared(&self) -> Option<(Grid, Vec<u8>, usize)> {
+        let mosaic = self.0.mosaic()?;
+        Some((Grid(mosaic.grid().clone()), mosaic.to_bytes(), mosaic.inputs()))
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.0.warnings().iter().map(|warning| warning.spelled_for(Caller::Python).into()).collect()
+        spelled(&self.0.warnings())
     }
+}
+
+fn spelled(warnings: &[Message]) -> Vec<String> {
+    warnings.iter().map(|warning| warning.spelled_for(Caller::Python).into()).collect()
 }
 
 /// Raster files whose headers have been read.
@@ -136,9 +151,12 @@ impl Import {
         )
     }
 
-    fn warnings(&self) -> Vec<String> {
-        let warnings = self.0.iter().flat_map(quadrel::Import::warnings);
-        warnings.map(|warning| warning.spelled_for(Caller::Python).into()).collect()
+    fn needs(&self, window: Object<'_>) -> PyResult<bool> {
+        Ok(self.0.as_ref().ok_or_else(finished)?.needs(convert::window(&window)?))
+    }
+
+    fn warnings(&self) -> PyResult<Vec<String>> {
+        Ok(spelled(&self.0.as_ref().ok_or_else(finished)?.warnings()))
     }
 
     fn finish(&mut self) -> PyResult<Layer> {

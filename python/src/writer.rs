@@ -160,9 +160,14 @@ impl RawWriter {
         nodata: Option<f64>,
         breaks: Option<Vec<f64>>,
         scaling: (f64, f64),
+        onto: Option<([f64; 6], PyRef<'_, LoadOptions>)>,
     ) -> PyResult<Import> {
         let (spec, breaks) = (layer_spec(spec)?, parts::breaks(breaks)?);
-        let import = self.step(py, |tx| tx.import(spec))?;
+        let onto = onto.and_then(|(transform, options)| Some((transform, options.0.target()?)));
+        let import = self.step(py, |tx| match onto {
+            Some((transform, (target, method))) => tx.import_onto(spec, transform, &target, method),
+            None => tx.import(spec),
+        })?;
         Ok(Import(Some(import.nodata(nodata).breaks(breaks).scaled(scaling.0, scaling.1))))
     }
 
@@ -295,15 +300,13 @@ impl RawWriter {
         self.make(py, target, |tx, name| tx.sieve(name, &layer.inner, min_pixels, connectivity))
     }
 
-    fn adopt(&mut self, py: Python<'_>, target: Target, parts: Vec<Vec<u8>>) -> PyResult<()> {
+    /// Returns the number of conflicts.
+    fn adopt(&mut self, py: Python<'_>, target: Target, parts: Vec<Vec<u8>>) -> PyResult<u64> {
         self.make(py, target, |tx, name| {
-            tx.adopt(
-                name,
-                parts
-                    .iter()
-                    .map(|bytes| Part::from_bytes(bytes))
-                    .collect::<quadrel::Result<Vec<_>>>()?,
-            )
+            let parts = parts.iter().map(|bytes| Part::from_bytes(bytes));
+            let parts = parts.collect::<quadrel::Result<Vec<_>>>()?;
+            let conflicts = parts.iter().map(Part::conflicts).sum();
+            tx.adopt(name, parts).map(|()| conflicts)
         })
     }
 }

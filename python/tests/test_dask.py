@@ -6,6 +6,7 @@ from pathlib import Path
 import dask
 import numpy as np
 import pytest
+import rasterio
 from conftest import MODIS
 from distributed import Client, LocalCluster, WorkerPlugin
 
@@ -53,6 +54,24 @@ def test_load_and_statistics_equal_one_process(client, single, tmp_path, partiti
     assert_same(tmp_path, single)
     found = quadrel.dask.stats(quadrel.open(tmp_path)["cover"], partitions=partitions, **OPTIONS)
     assert found == single.stats(**OPTIONS)
+
+
+@pytest.mark.parametrize("onto", [{}, {"to_crs": 3035, "resolution": 9000, "method": "majority"}])
+def test_overlapping_tiles_give_the_layer_and_the_report_of_one_process(
+    client, tmp_path, pixels, onto
+):
+    paths = [tmp_path / f"{number}.tif" for number in range(3)]
+    profile = {"height": len(pixels), "width": len(pixels[0]), "count": 1, "dtype": pixels.dtype}
+    for number, path in enumerate(paths):
+        step = 0.07 if onto and number == 1 else 0.05
+        transform = rasterio.Affine(step, 0, 4 * number, 0, -step, 55 - number)
+        with rasterio.open(path, "w", transform=transform, crs=4326, nodata=0, **profile) as tile:
+            tile.write(pixels, 1)
+    with quadrel.begin(tmp_path / "single") as tx:
+        report = tx.load("cover", paths, **onto)
+    assert report["inputs"] == 3 and report["conflicts"] > 1000
+    assert quadrel.dask.load(tmp_path / "spread", "cover", paths, partitions=5, **onto) == report
+    assert_same(tmp_path / "spread", quadrel.open(tmp_path / "single")["cover"])
 
 
 class DieOnce(WorkerPlugin):
