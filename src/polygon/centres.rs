@@ -32,19 +32,25 @@ fn flip_across(edge: Edge, corner: Point, xs: &[f64], ys: &[f64], rows: &mut Row
     let Edge(from, to) = edge;
     let (slope, per_pixel) =
         ((to[0] - from[0]) / (to[1] - from[1]), (xs.len() - 1) as f64 / (xs[xs.len() - 1] - xs[0]));
+    let magnitude = from[0].abs() + to[0].abs() + xs[0].abs() + xs[xs.len() - 1].abs();
+    // The pixels by which rounding can misplace a crossing.
+    let doubt = 32.0 * f64::EPSILON * magnitude * per_pixel + 1e-9;
     let descends = ys[0] > ys[ys.len() - 1];
     let [a, b] = [from[1], to[1]].map(|end| ys.partition_point(|&y| (end >= y) != descends));
     let spanned = a.min(b)..a.max(b);
     for (&y, row) in ys[spanned.clone()].iter().zip(&mut rows[spanned]) {
-        // Start from where the edge should cross, and let the exact test have the last word.
-        let is_west = |col: usize| edge.has_on_left([xs[col], y]) == (to[1] > from[1]);
-        let mut col =
-            (((from[0] + (y - from[1]) * slope - xs[0]) * per_pixel + 1.0) as usize).min(xs.len());
-        while col > 0 && !is_west(col - 1) {
-            col -= 1;
-        }
-        while col < xs.len() && is_west(col) {
-            col += 1;
+        let place = (from[0] + (y - from[1]) * slope - xs[0]) * per_pixel + 1.0;
+        let mut col = (place as u32 as usize).min(xs.len());
+        // Near a centre or beyond the last, the exact test has the last word.
+        let is_clear = (doubt..1.0 - doubt).contains(&(place - col as f64));
+        if !is_clear {
+            let is_west = |col: usize| edge.has_on_left([xs[col], y]) == (to[1] > from[1]);
+            while col > 0 && !is_west(col - 1) {
+                col -= 1;
+            }
+            while col < xs.len() && is_west(col) {
+                col += 1;
+            }
         }
         *row ^= if col > 0 { bits(col..64) } else { 0 };
     }

@@ -42,10 +42,16 @@ impl Vicinity {
 
     /// Adds a polygon, unless it neither holds the corner nor has an edge here.
     pub fn add(&mut self, presence: Presence, edges: impl Iterator<Item = u32>) {
-        let order = |presence: Presence| (presence.feature, presence.polygon);
-        debug_assert!(self.polygons.last().is_none_or(|&(last, _)| order(last) < order(presence)));
         let before = self.edges.len();
         self.edges.extend(edges);
+        self.keep(presence, before);
+    }
+
+    /// Like [`Self::add`], for the edges from `before` on.
+    #[inline]
+    fn keep(&mut self, presence: Presence, before: usize) {
+        let order = |presence: Presence| (presence.feature, presence.polygon);
+        debug_assert!(self.polygons.last().is_none_or(|&(last, _)| order(last) < order(presence)));
         if presence.inside || self.edges.len() > before {
             self.polygons.push((presence, (self.edges.len() - before) as u32));
         }
@@ -53,16 +59,20 @@ impl Vicinity {
 
     /// The vicinity of a box within this one.
     pub fn narrowed(&self, rect: Rect, vertices: &[Point]) -> Self {
-        let mut narrow = Self::empty(rect);
+        // Room for a few, which spares small shapes all but one allocation.
+        let edges = Vec::with_capacity(self.edges.len().min(64));
+        let mut narrow = Self { edges, ..Self::empty(rect) };
+        let (from, to) = (self.rect.corner(), rect.corner());
         for (mut presence, edges) in self.groups() {
-            let crossings = edges.iter().filter(|&&edge| {
-                edge_at(vertices, edge).separates(self.rect.corner(), rect.corner())
-            });
-            presence.inside ^= crossings.count() % 2 == 1;
-            narrow.add(
-                presence,
-                edges.iter().copied().filter(|&edge| edge_at(vertices, edge).meets(rect)),
-            );
+            let before = narrow.edges.len();
+            for &first in edges {
+                let edge = edge_at(vertices, first);
+                presence.inside ^= edge.separates(from, to);
+                if edge.meets(rect) {
+                    narrow.edges.push(first);
+                }
+            }
+            narrow.keep(presence, before);
         }
         narrow
     }

@@ -8,7 +8,7 @@ use crate::cell::{Window, key};
 use crate::control::Control;
 use crate::error::Result;
 use crate::grid::{Band, Metric};
-use crate::tree::kernel::{Rows, accelerated};
+use crate::tree::kernel::{self, Rows, accelerated};
 use crate::tree::{
     Access, BRICK_LEVEL, BRICK_SIDE, Block, Brick, Code, Cursor, Interner, NODATA, Source, Span,
     chunks, clip, for_each_block, ones,
@@ -132,9 +132,11 @@ impl<'a> Counter<'a> {
     fn add_part(&mut self, cover: &Cover, part: &Part) -> Result<()> {
         match Fill::of(&part.near) {
             Fill::Empty => Ok(()),
-            Fill::Full(_) => self.add_inside(part.area, 0..key::END),
-            Fill::Mixed if part.cell.level() == BRICK_LEVEL => self.add_border(cover, part),
-            Fill::Mixed => cover.children(part).try_for_each(|child| self.add_part(cover, &child)),
+            Fill::Full(_) if part.cell.level() > BRICK_LEVEL => {
+                self.add_inside(part.area, 0..key::END)
+            }
+            _ if part.cell.level() == BRICK_LEVEL => self.add_brick(cover, part),
+            _ => cover.children(part).try_for_each(|child| self.add_part(cover, &child)),
         }
     }
 
@@ -160,7 +162,7 @@ impl<'a> Counter<'a> {
         })
     }
 
-    fn add_border(&mut self, cover: &Cover, part: &Part) -> Result<()> {
+    fn add_brick(&mut self, cover: &Cover, part: &Part) -> Result<()> {
         let Self { cursor, metric, brick, stencil, counts } = self;
         match cursor.seek(part.cell.key())? {
             Span::Run { code: NODATA, .. } => return Ok(()),
@@ -200,6 +202,16 @@ impl Counts {
 
     /// Adds the pixels of a brick that are set in `rows`.
     fn add_brick(&mut self, brick: &Brick, rows: &Rows, band: Option<&Band>) {
+        // Up to three classes are as quick one by one.
+        let is_plain = band.is_none() && brick.codes().len() > 3;
+        if let Some(counts) =
+            is_plain.then(|| kernel::count(brick.bytes(), brick.codes().len(), rows)).flatten()
+        {
+            for (&code, pixels) in brick.codes().iter().zip(counts) {
+                self.of(code).add_whole(pixels.into(), 0);
+            }
+            return;
+        }
         if brick.codes().len() > FEW_CLASSES {
             let mut sums = vec![Sum::default(); brick.codes().len()];
             for (row, &cols) in rows.iter().enumerate() {

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use super::cover::{Cover, Coverage, Fill};
 use super::fractions::Fractions;
-use crate::cell::Window;
+use crate::cell::{Cell, Window};
 use crate::error::Result;
 use crate::polygon::{Vicinity, centres_inside, edge_at};
 use crate::tree::kernel::Rows;
@@ -54,6 +54,11 @@ impl Stencil {
     pub fn cut(&mut self, cover: &Cover, area: Window, near: &Vicinity) -> Result<()> {
         self.whole = [0; 64];
         self.partial.clear();
+        if let Fill::Full(_) = Fill::of(near) {
+            let part = area.relative_to(Cell::at(area.keys().start, BRICK_LEVEL).window());
+            self.whole[part.rows()].fill(bits(part.cols()));
+            return Ok(());
+        }
         if cover.coverage == Coverage::Center {
             self.by_centres(cover, area, near);
             return Ok(());

@@ -3,8 +3,8 @@
 use std::arch::x86_64::{
     __m256i, _mm_cvtsi32_si128, _mm_shuffle_epi8, _mm256_and_si256, _mm256_blendv_epi8,
     _mm256_broadcastsi128_si256, _mm256_cmpeq_epi8, _mm256_movemask_epi8, _mm256_or_si256,
-    _mm256_set1_epi8, _mm256_setzero_si256, _mm256_shuffle_epi8, _mm256_sll_epi16,
-    _mm256_slli_epi16, _mm256_xor_si256,
+    _mm256_set1_epi8, _mm256_set1_epi32, _mm256_setzero_si256, _mm256_shuffle_epi8,
+    _mm256_sll_epi16, _mm256_slli_epi16, _mm256_xor_si256,
 };
 use std::sync::LazyLock;
 
@@ -98,10 +98,7 @@ pub fn translate(bytes: &mut Bytes, table: &[u8; 256], used: usize) {
 /// Each pixel's index becomes one bit of a byte, so that eight indices are counted at once.
 #[target_feature(enable = "avx2,popcnt")]
 pub fn census(bytes: &Bytes, part: Window, first: u8, counts: &mut [Census]) {
-    let table: [u8; 16] = std::array::from_fn(|index| {
-        1u8.checked_shl((index as u8).wrapping_sub(first).into()).unwrap_or(0)
-    });
-    let (table, zero) = (_mm256_broadcastsi128_si256(cast(table)), _mm256_setzero_si256());
+    let (table, zero) = (bit_of_each_index(first), _mm256_setzero_si256());
     // A row of zeros lies before the first.
     let mut bits = [zero; 2 + 128];
     let mut inside = [0u8; 64];
@@ -125,15 +122,47 @@ pub fn census(bytes: &Bytes, part: Window, first: u8, counts: &mut [Census]) {
         if at % 2 == 0 { _mm256_and_si256(both, has_west) } else { both }
     });
     for (bit, counts) in counts.iter_mut().take(8).enumerate() {
-        let to_top = _mm_cvtsi32_si128(7 - bit as i32);
-        let total = |digits: &[__m256i; 8]| {
-            digits.iter().rev().fold(0, |sum, &digit| {
-                2 * sum + _mm256_movemask_epi8(_mm256_sll_epi16(digit, to_top)).count_ones()
-            })
-        };
+        let total = |digits: &[__m256i; 8]| total_of(digits, bit);
         let pixels = total(&pixels);
         *counts = Census { pixels, streaks: pixels - total(&continued), covered: total(&covered) };
     }
+}
+
+/// Like [`census`], for only the pixels of any shape.
+#[target_feature(enable = "avx2,popcnt")]
+pub fn count(bytes: &Bytes, within: &Rows, first: u8, counts: &mut [u32]) {
+    const BYTE_OF_EACH: [u64; 4] =
+        [0, 0x0101_0101_0101_0101, 0x0202_0202_0202_0202, 0x0303_0303_0303_0303];
+    let (table, bit_of_each) = (bit_of_each_index(first), cast([0x8040_2010_0804_0201u64; 4]));
+    let (halves, masks): (_, &[i32; 128]) = (bytes.as_chunks::<32>().0, bytemuck::cast_ref(within));
+    let digits = add_bits(|at| {
+        let spread = _mm256_shuffle_epi8(_mm256_set1_epi32(masks[at]), cast(BYTE_OF_EACH));
+        let inside = _mm256_cmpeq_epi8(_mm256_and_si256(spread, bit_of_each), bit_of_each);
+        _mm256_and_si256(_mm256_shuffle_epi8(table, cast(halves[at])), inside)
+    });
+    for (bit, count) in counts.iter_mut().take(8).enumerate() {
+        *count = total_of(&digits, bit);
+    }
+}
+
+/// A table that gives each of the eight indices from `first` a bit, and the others none.
+#[inline]
+#[target_feature(enable = "avx2")]
+fn bit_of_each_index(first: u8) -> __m256i {
+    let table: [u8; 16] = std::array::from_fn(|index| {
+        1u8.checked_shl((index as u8).wrapping_sub(first).into()).unwrap_or(0)
+    });
+    _mm256_broadcastsi128_si256(cast(table))
+}
+
+/// The sum over all bytes of what [`add_bits`] gave for one bit.
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+fn total_of(digits: &[__m256i; 8], bit: usize) -> u32 {
+    let to_top = _mm_cvtsi32_si128(7 - bit as i32);
+    digits.iter().rev().fold(0, |sum, &digit| {
+        2 * sum + _mm256_movemask_epi8(_mm256_sll_epi16(digit, to_top)).count_ones()
+    })
 }
 
 /// Adds 128 vectors bit by bit with carry-save adders, as Harley and Seal count bits. Gives the

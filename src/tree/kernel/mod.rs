@@ -124,6 +124,22 @@ pub fn census(bytes: &Bytes, used: usize, part: Window) -> Option<[Census; 16]> 
     None
 }
 
+/// Like [`census`], for the number of pixels alone, but `within` any shape.
+#[inline]
+pub fn count(bytes: &Bytes, used: usize, within: &Rows) -> Option<[u32; 16]> {
+    #[cfg(target_arch = "x86_64")]
+    if used <= 16 && avx2::available() {
+        let mut counts = [0; 16];
+        for (first, counts) in [0, 8].into_iter().zip(counts[..used].chunks_mut(8)) {
+            // SAFETY: the processor has every feature that the kernel is compiled for.
+            unsafe { avx2::count(bytes, within, first, counts) };
+        }
+        return Some(counts);
+    }
+    let _ = (bytes, used, within);
+    None
+}
+
 /// Starts fetching a byte into the cache.
 #[inline(always)]
 pub fn prefetch(byte: &u8) {
@@ -187,6 +203,14 @@ mod tests {
                     *streaks += u32::from(at % 64 == part.cols().start || a[at] != a[at - 1]);
                     *covered += u32::from(at / 64 > part.rows().start && a[at] == a[at - 64]);
                 }
+                assert_eq!(counts, expected);
+            }
+
+            if let Some(counts) = count(&a, used, &rows(&|at| b[at] % 2 == 0)) {
+                let mut expected = [0; 16];
+                (0..4096)
+                    .filter(|&at| b[at] % 2 == 0)
+                    .for_each(|at| expected[usize::from(a[at])] += 1);
                 assert_eq!(counts, expected);
             }
 
