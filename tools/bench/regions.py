@@ -10,10 +10,11 @@ import geopandas
 import numpy as np
 import rasterio
 import rasterio.features
-import rasterio.mask
 import shapely
 from exactextract import exact_extract
+from exactextract.raster import RasterioRasterSource
 from numpy.typing import NDArray
+from rasterio.windows import Window
 
 import quadrel
 
@@ -32,9 +33,17 @@ def ours(layer: quadrel.Layer, shape: Any, coverage: Any) -> Counts:
     return dict(zip(table["value"].tolist(), table["pixels"].tolist(), strict=True))
 
 
-def by_rasterio(raster: Any, shape: Any, *, touched: bool = False) -> NDArray[Any]:
-    pixels, _ = rasterio.mask.mask(raster, [shape], touched, crop=True, filled=False, indexes=1)
-    return np.bincount(pixels.compressed(), minlength=256)
+def by_rasterio(raster: Any, shape: Any) -> NDArray[Any]:
+    """`rasterio.mask` is slower."""
+    west, south, east, north = shape.bounds
+    (left, top), (right, bottom) = (
+        ~raster.transform * (west, north),
+        ~raster.transform * (east, south),
+    )
+    window = Window.from_slices((int(top), int(bottom) + 1), (int(left), int(right) + 1))
+    pixels, transform = raster.read(1, window=window), raster.window_transform(window)
+    inside = rasterio.features.geometry_mask([shape], pixels.shape, transform, invert=True)
+    return np.bincount(pixels[inside])
 
 
 def by_exactextract(raster: Any, shapes: Any) -> list[Counts]:
@@ -70,11 +79,12 @@ def small_circles(layer: quadrel.Layer, source: Path, radius: int) -> Iterator[R
     """From a Shapely polygon to the answer, one call a circle, with both sides open and warm."""
     shapes = circles_on(layer, radius, CIRCLES)
     with rasterio.Env(GDAL_CACHEMAX=2048), rasterio.open(source) as raster:
+        opened = RasterioRasterSource(raster)
         (centres, exact, masking, extracting), (*_, masked, extracted) = medians(
             each(layer.areas, shapes),
             each(lambda shape: layer.areas(shape, coverage="exact"), shapes),
             each(lambda shape: by_rasterio(raster, shape), shapes),
-            each(lambda shape: by_exactextract(raster, as_feature(shape))[0], shapes),
+            each(lambda shape: by_exactextract(opened, as_feature(shape))[0], shapes),
         )
     for shape, counts, fractions in zip(shapes, masked, extracted, strict=True):
         check("circle", ours(layer, shape, "center") == nonzero(counts), True)
@@ -101,7 +111,10 @@ def any_size(store: quadrel.Store) -> Row:
     return Row("Areas in a circle", "big, radius 17", *times, "a 256th of the layer", 1 / 1.2)
 
 
-def countries(layer: quadrel.Layer, source: Path) -> Row:
+def coverage(work: Path, source: Path) -> Iterator[Row]:
+    path = work / "coverage.qdb"
+    quadrel_command("load", path, "layer", source, "--replace")
+    layer = quadrel.open(path, THREADS).layer("layer")
     frame = geopandas.read_file(COUNTRIES)
     with rasterio.Env(GDAL_CACHEMAX=2048), rasterio.open(source) as raster:
         times, (table, expected) = medians(
@@ -110,19 +123,18 @@ def countries(layer: quadrel.Layer, source: Path) -> Row:
     rows = zip(table["zone"], table["value"].tolist(), table["pixels"], strict=True)
     for zone, own in itertools.groupby(rows, lambda row: row[0]):
         check_fractions("countries", {row[1]: row[2] for row in own}, expected[zone])
-    return Row("Exact coverage", "countries on koppen", *times, "exactextract", 100)
+    shutil.rmtree(path)
+    yield Row("Exact coverage", "countries on koppen", *times, "exactextract", 100)
 
 
-def all_rows(work: Path, raster: Callable[[str], Path]) -> Iterator[Row]:
+def circles(work: Path) -> Iterator[Row]:
     path, big = work / "regions.qdb", datasets.made(work / "big.tif", datasets.big)
     shutil.rmtree(path, ignore_errors=True)
     quadrel_command("load", path, "big", big)
-    quadrel_command("load", path, "koppen", raster("koppen"))
     with quadrel.begin(path) as tx:
         tx.insert("corner", tx.store().layer("big").crop((0, 0, 2048, 2048)))
     store = quadrel.open(path, THREADS)
     for radius in (17, 128):
         yield from small_circles(store.layer("big"), big, radius)
     yield any_size(store)
-    yield countries(store.layer("koppen"), raster("koppen"))
     shutil.rmtree(path)
