@@ -160,3 +160,27 @@ fn a_miss_is_an_empty_answer_with_a_warning_and_bad_shapes_are_errors() {
         shell.fails(line, status, words);
     }
 }
+
+#[test]
+fn rasters_on_other_grids_combine_only_when_asked() {
+    let shell = shell();
+    shell.ok("warp s cover fine --to-crs 32632 --resolution 2000");
+    for line in [
+        "crosstab s cover fine",
+        "zonal s cover fine",
+        "mask s cover fine out",
+        "xor s cover fine out",
+    ] {
+        shell.fails(line, 1, "--align nearest or --align majority");
+    }
+    for method in ["nearest", "majority"] {
+        for command in ["crosstab", "zonal"] {
+            let pairs = shell.ok(&format!("{command} s cover fine --align {method}"));
+            assert_eq!(columns(&pairs, &[0, 1, 2]), ["0,0,4", "11,11,2", "41,41,4", "90,90,1"]);
+        }
+    }
+    shell.ok("xor s cover fine differing --align majority");
+    assert_eq!(columns(&shell.ok("areas s differing"), &[0, 1]), ["0,11"]);
+    shell.ok("mask s cover fine forest --class 41 --align nearest");
+    assert_eq!(columns(&shell.ok("areas s forest"), &[0, 1]), ["41,4"]);
+}
