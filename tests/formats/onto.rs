@@ -333,6 +333,8 @@ fn breaks_nodata_crs_and_extent_go_with_a_target() {
     let options = like(&grid.with_crs(utm.clone())).resampling(Resampling::Majority);
     let paths = [path];
     assert_refused(load_all(&paths, options.clone()), &["a.png", "no CRS"]);
+    let (mixed, any_grid) = ([fixture("rotated.tif"), paths[0].clone()], Target::new());
+    assert_refused(load_all(&mixed, LoadOptions::new().onto(any_grid)), &["a.png", "no CRS"]);
 
     let options = options.crs(utm).nodata(4.0).breaks("3.5".parse::<quadrel::Breaks>().unwrap());
     let (layer, _) = load_all(&paths, options.extent([499_990.0, 0.0, 500_040.0, 30.0])).unwrap();

@@ -21,7 +21,7 @@ use super::discover::{Input, discover};
 use super::tile::{Header, Look, Origin};
 use crate::cell::Window;
 use crate::control::Control;
-use crate::error::{Message, Result, ensure, error};
+use crate::error::{ErrorKind, Message, Result, ensure, error};
 use crate::formats::names::Names;
 use crate::formats::paths::with_advice_on_crs;
 use crate::grid::Grid;
@@ -163,7 +163,14 @@ impl Mosaic {
         ensure!(!tiles.is_empty(), InvalidArgument, "no input was given");
         let (sheets, plan) = if let Some((target, _)) = target {
             let sheets = sheets::gather(&mut tiles, &poses);
-            let grid = cover::grid_for(&target, &sheets, &poses)?;
+            let grid = cover::grid_for(&target, &sheets, &poses).map_err(|error| {
+                match poses.iter().position(|pose| pose.grid.crs().is_none()) {
+                    Some(lacking) if error.kind() == ErrorKind::Mismatch => {
+                        error.within(&tiles[lacking].origin)
+                    }
+                    _ => error,
+                }
+            })?;
             let grid = cover::with_extent(grid, options.extent)?;
             let plan = Plan::new(grid, &sheets, &tiles, control)?;
             (sheets, plan)
