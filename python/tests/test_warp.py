@@ -65,6 +65,8 @@ def test_the_nearest_pixel_is_gdals(tmp_path, crs, bounds, to_crs):
         "height": grid.height,
     }
     with (
+        # gdalwarp sets this by itself.
+        rasterio.Env(**({"CENTER_LONG": 180} if crs == "EPSG:4326" and bounds[2] > 180 else {})),
         rasterio.open(tmp_path / "in.tif") as source,
         WarpedVRT(
             source, crs=to_crs, tolerance=1e-12, SAMPLE_GRID="YES", SOURCE_EXTRA=1000, **place
@@ -172,7 +174,8 @@ def test_one_long_pixel_ends_at_ctrl_c(path):
     with quadrel.begin(path) as tx:
         tx.create("vast", quadrel.Grid(2**31, 2**31, (0, 1, 0, 0, 0, -1)))
         tx.fill("vast", (9, 9, 1, 1), 1)
-    inside = quadrel.Grid(1, 1, (1, 2e9, 0, -1, 0, -2e9))
+    # Its edges pass through centres, so every brick along them must be looked at.
+    inside = quadrel.Grid(1, 1, (0.5, 2e9, 0, -0.5, 0, -2e9))
     warped = quadrel.open(path)["vast"].warp(inside, method="majority")
     for call in (warped.read, warped.stats):
         with pytest.raises(KeyboardInterrupt):
