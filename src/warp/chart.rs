@@ -5,13 +5,15 @@
 
 use std::rc::Rc;
 
-use super::fit::{Fit, Unfit};
+use super::fit::{Fit, Unfit, fit_row};
+use super::image;
 use super::rect::{Point, Rect};
-use super::way::{Around, Way};
+use super::way::Way;
 use crate::cell::{Cell, Window};
+use crate::tree::BRICK_LEVEL;
 
-/// Fitting the quarters of a rough cell of this level costs about as much as carrying every pixel.
-pub const EXACT_LEVEL: u8 = 4;
+/// Fitting the quarters of a cell of this level costs about as much as carrying every pixel.
+pub const LAST_LEVEL: u8 = 4;
 /// Of each level, a square of 4×4 cells is remembered.
 const REMEMBERED: usize = 16;
 
@@ -21,26 +23,36 @@ pub enum Terrain {
     Void,
     Smooth(Rc<Fit>),
     /// It bends too much for one fit, or may hold a pole, a seam or the rim of a map.
-    Rough,
+    Rough(Rough),
+}
+
+#[derive(Clone, Copy)]
+pub struct Rough {
+    /// They hold the image of every point that has one.
+    pub bounds: Option<Rect>,
+    /// Whether [`Chart::images`] is quicker than going on to the cell's quarters.
+    pub is_last: bool,
 }
 
 pub struct Chart<'a> {
     pub way: &'a Way,
     pub extent: Window,
+    root: u8,
     known: Vec<Option<(Cell, Terrain)>>,
 }
 
 impl<'a> Chart<'a> {
     pub fn new(way: &'a Way) -> Self {
         let extent = way.from.extent();
-        Self { way, extent, known: vec![None; REMEMBERED * usize::from(extent.root_level() + 1)] }
+        let root = extent.root_level();
+        Self { way, extent, root, known: vec![None; REMEMBERED * usize::from(root + 1)] }
     }
 
     pub fn terrain(&mut self, cell: Cell) -> Terrain {
-        let (level, root) = (cell.level(), self.extent.root_level());
+        let level = cell.level();
         let Some(window) = cell.window().intersect(self.extent) else { return Terrain::Void };
-        if level > root {
-            return self.terrain(Cell::at(0, root));
+        if level > self.root {
+            return self.terrain(Cell::at(0, self.root));
         }
         let slot =
             REMEMBERED * usize::from(level) + (cell.key() >> (2 * level)) as usize % REMEMBERED;
@@ -49,31 +61,40 @@ impl<'a> Chart<'a> {
         {
             return terrain.clone();
         }
-        let terrain = match cell.parent().filter(|_| level < root).map(|up| self.terrain(up)) {
-            None | Some(Terrain::Rough) => self.explore(Rect::of(window)),
+        let terrain = match cell.parent().filter(|_| level < self.root).map(|up| self.terrain(up)) {
+            None | Some(Terrain::Rough(_)) => self.explore(Rect::of(window), level),
             Some(inherited) => inherited,
         };
         self.known[slot] = Some((cell, terrain.clone()));
         terrain
     }
 
-    /// The exact images of a window's centres, row by row.
+    /// The images of a window's centres, row by row. A row that no cubic fits is carried exactly.
     pub fn images(&self, window: Window) -> Vec<Point> {
         let mut points = Vec::with_capacity(window.pixels() as usize);
         for row in window.rows() {
-            points.extend(window.cols().map(|col| [col as f64 + 0.5, row as f64 + 0.5]));
+            let start = points.len();
+            points.extend(
+                (window.col..window.right()).map(|col| [f64::from(col) + 0.5, row as f64 + 0.5]),
+            );
+            if !fit_row(self.way, &mut points[start..]) {
+                self.way.carry(&mut points[start..]);
+            }
         }
-        self.way.carry(&mut points);
         points
     }
 
-    fn explore(&self, rect: Rect) -> Terrain {
-        match Fit::new(self.way, rect) {
-            Ok(fit) if fit.is_exact() => Terrain::Smooth(Rc::new(fit)),
-            Err(Unfit::NoImage) if matches!(self.way.look_around(rect), Around::Void) => {
-                Terrain::Void
-            }
-            _ => Terrain::Rough,
-        }
+    fn explore(&self, rect: Rect, level: u8) -> Terrain {
+        let fit = match Fit::new(self.way, rect) {
+            Ok(fit) if fit.is_exact() => return Terrain::Smooth(Rc::new(fit)),
+            Err(Unfit::NoImage) if self.way.is_void(rect) => return Terrain::Void,
+            fit => fit.ok(),
+        };
+        // Near their poles, most maps of the world bend only from row to row.
+        let has_even_rows = level <= BRICK_LEVEL && fit.as_ref().is_some_and(Fit::is_exact_across);
+        Terrain::Rough(Rough {
+            bounds: fit.and_then(|fit| image::by_fit(self.way, &fit, rect)),
+            is_last: has_even_rows || level <= LAST_LEVEL,
+        })
     }
 }

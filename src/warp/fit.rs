@@ -17,12 +17,16 @@ use std::array::from_fn;
 
 use super::rect::{Point, Rect};
 use super::way::Way;
+use crate::cell::Window;
 
 /// The error that a check may show, in the smaller pixels of the two rasters. A jump shows with at
 /// least a seventh of its height, so what passes is right to a thousandth of a pixel.
 const TOLERANCE: f64 = 1e-4;
 /// Samples stay this many pixels inside, since a raster's edge is often a pole or a seam.
 const INSET: f64 = 1e-3;
+
+/// The columns of a brick, with one more on each side.
+pub const AROUND_A_BRICK: usize = 66;
 
 const NODES: [f64; 4] = [-1.0, -1.0 / 3.0, 1.0 / 3.0, 1.0];
 #[rustfmt::skip]
@@ -47,6 +51,9 @@ pub struct Fit {
     noise: [f64; 2],
     /// The largest that a check showed, in columns and rows.
     pub error: [f64; 2],
+    /// The same for the checks in the first and last row, which bending down the rows leaves alone.
+    error_across: [f64; 2],
+    is_upright: bool,
 }
 
 /// Why there is no fit.
@@ -96,19 +103,28 @@ impl Fit {
             [2.0 * across(2) + 6.0 * across(3), 2.0 * down(2) + 6.0 * down(3)]
         });
         let step = reach.map(f64::recip);
-        let mut fit = Self { centre, step, terms, bend, noise: way.noise, error: [0.0; 2] };
-        for ([across, down], image) in CHECKS.into_iter().zip(&images[16..]) {
+        let [cols, rows] = &terms;
+        let is_upright =
+            cols.iter().all(|cubic| cubic[1..] == [0.0; 3]) && rows[1..] == [[0.0; 4]; 3];
+        let (noise, error, error_across) = (way.noise, [0.0; 2], [0.0; 2]);
+        let mut fit = Self { centre, step, terms, bend, noise, error, error_across, is_upright };
+        for ([across, down], &image) in CHECKS.into_iter().zip(&images[16..]) {
             let found = fit.line_at(down).at(across);
-            fit.error = from_fn(|axis| fit.error[axis].max((found[axis] - image[axis]).abs()));
+            fit.error = worse(fit.error, found, image);
+            if down.abs() == 1.0 {
+                fit.error_across = worse(fit.error_across, found, image);
+            }
         }
         Ok(fit)
     }
 
     pub fn is_exact(&self) -> bool {
-        (0..2).all(|axis| {
-            let allowed = TOLERANCE * self.scale()[axis].min(1.0);
-            self.error[axis] <= allowed.max(self.noise[axis])
-        })
+        is_tolerated(self.error, self.scale(), self.noise)
+    }
+
+    /// Whether [`fit_row`] is likely to succeed here.
+    pub fn is_exact_across(&self) -> bool {
+        is_tolerated(self.error_across, self.scale(), self.noise)
     }
 
     /// About how many columns and rows the image of a pixel spans.
@@ -118,8 +134,24 @@ impl Fit {
 
     /// Whether columns go to columns, and rows to rows.
     pub fn is_upright(&self) -> bool {
-        let [cols, rows] = &self.terms;
-        cols.iter().all(|cubic| cubic[1..] == [0.0; 3]) && rows[1..] == [[0.0; 4]; 3]
+        self.is_upright
+    }
+
+    /// For an upright fit: the columns and the rows that those of a window fall in, from the one
+    /// before its first. Columns move east `by` so many.
+    #[inline(always)]
+    pub fn upright_lines(&self, window: Window, by: f64) -> [[i64; AROUND_A_BRICK]; 2] {
+        let mut along =
+            Line([self.terms[0].map(|cubic| cubic[0]), self.terms[1][0]]).moved_east(by);
+        along.0.iter_mut().for_each(|cubic| cubic[0] -= 0.5);
+        let mut lines = [[0; AROUND_A_BRICK]; 2];
+        for (axis, first) in [window.col, window.row].into_iter().enumerate() {
+            for (line, at) in lines[axis].iter_mut().zip(0i32..) {
+                let t = self.t(axis, f64::from(first) - 0.5 + f64::from(at));
+                *line = rounded(value(&along.0[axis], t));
+            }
+        }
+        lines
     }
 
     pub fn at(&self, [x, y]: Point) -> Point {
@@ -176,15 +208,48 @@ impl Line {
         [value(&self.0[0], t), value(&self.0[1], t)]
     }
 
-    /// The column and row that hold the image of a point. Unlike `floor` and `as`, adding a number
-    /// that leaves no bits for a fraction compiles to vector instructions.
+    /// The column and row that hold the image of a point.
     #[inline(always)]
     pub fn pixel(&self, t: f64) -> [i64; 2] {
-        const ROUNDER: f64 = 1.5 / f64::EPSILON;
-        let whole = |&[constant, a, b, c]: &Cubic| {
-            let rounded = value(&[constant - 0.5, a, b, c], t) + ROUNDER;
-            (rounded.to_bits() as i64).wrapping_sub(ROUNDER.to_bits() as i64)
-        };
+        let whole = |&[constant, a, b, c]: &Cubic| rounded(value(&[constant - 0.5, a, b, c], t));
         [whole(&self.0[0]), whole(&self.0[1])]
     }
+}
+
+/// Replaces evenly spaced points of a row by their images, if a cubic is seen to give them.
+pub fn fit_row(way: &Way, points: &mut [Point]) -> bool {
+    const SAMPLES: [f64; 7] = [NODES[0], NODES[1], NODES[2], NODES[3], -0.75, 0.0, 0.75];
+    if points.len() < 2 * SAMPLES.len() {
+        return false;
+    }
+    let ([first, row], reach) = (points[0], (points.len() - 1) as f64 / 2.0);
+    let mut images = SAMPLES.map(|t| [first + reach + t * reach, row]);
+    way.carry(&mut images);
+    let line = Line(from_fn(|axis| through(from_fn(|node| images[node][axis]))));
+    let error = (4..SAMPLES.len())
+        .fold([0.0; 2], |error, at| worse(error, line.at(SAMPLES[at]), images[at]));
+    let is_exact = images.iter().all(|image| (image[0] + image[1]).is_finite())
+        && is_tolerated(error, line.0.map(|cubic| cubic[1].abs() / reach), way.noise)
+        && !way.spans_turns(Rect { low: [first, row], high: [first + 2.0 * reach, row] });
+    if is_exact {
+        let step = reach.recip();
+        points.iter_mut().for_each(|point| *point = line.at((point[0] - first - reach) * step));
+    }
+    is_exact
+}
+
+fn worse(error: [f64; 2], found: Point, image: Point) -> [f64; 2] {
+    from_fn(|axis| error[axis].max((found[axis] - image[axis]).abs()))
+}
+
+fn is_tolerated(error: [f64; 2], scale: [f64; 2], noise: [f64; 2]) -> bool {
+    (0..2).all(|axis| error[axis] <= (TOLERANCE * scale[axis].min(1.0)).max(noise[axis]))
+}
+
+/// Unlike `round` and `as`, adding a number that leaves no bits for a fraction compiles to vector
+/// instructions.
+#[inline(always)]
+fn rounded(number: f64) -> i64 {
+    const ROUNDER: f64 = 1.5 / f64::EPSILON;
+    ((number + ROUNDER).to_bits() as i64).wrapping_sub(ROUNDER.to_bits() as i64)
 }

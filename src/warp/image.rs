@@ -4,7 +4,7 @@ use std::array::from_fn;
 
 use super::fit::Fit;
 use super::rect::Rect;
-use super::way::{Around, Way};
+use super::way::Way;
 
 /// A fit bounds a rectangle if it errs by less than this share of the image...
 const ROUGHNESS: f64 = 0.02;
@@ -18,7 +18,11 @@ const SPREADS: f64 = 3.0;
 
 /// The bounds of a rectangle on which a fit is nearly right.
 pub fn of_smooth(way: &Way, rect: Rect) -> Option<Rect> {
-    let fit = Fit::new(way, rect).ok()?;
+    by_fit(way, &Fit::new(way, rect).ok()?, rect)
+}
+
+/// The same, given the fit.
+pub fn by_fit(way: &Way, fit: &Fit, rect: Rect) -> Option<Rect> {
     let bounds = fit.bounds(rect);
     let is_near = (0..2).all(|axis| fit.error[axis] <= ROUGHNESS * bounds.size()[axis]);
     (fit.is_exact() || is_near && way.metres_across(rect) <= WIDEST)
@@ -29,6 +33,6 @@ pub fn of_smooth(way: &Way, rect: Rect) -> Option<Rect> {
 /// or a pole has samples on every side of it, and so gets all that lies between them.
 pub fn of_rough(way: &Way, rect: Rect) -> Option<Rect> {
     // A sliver that no sample finds lies along the horizon of the destination, where it has no area.
-    let Around::Seen(bounds) = way.look_around(rect) else { return None };
+    let bounds = way.bounds_around(rect)?;
     Some(bounds.grown(bounds.size().map(|spread| SPREADS * spread + 1.0)))
 }

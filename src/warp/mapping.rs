@@ -6,7 +6,7 @@ use super::fit::Fit;
 use super::link::Link;
 use super::rect::Rect;
 use super::target::check_size;
-use super::way::{Around, Turning, Way};
+use super::way::{Turning, Way};
 use super::{Method, Placement, image};
 use crate::cell::Window;
 use crate::error::{Message, Result, ensure};
@@ -96,6 +96,23 @@ impl Mapping {
         windows
     }
 
+    /// About how many input pixels lie along the side of one of the output.
+    pub(super) fn shrinkage(&self) -> f64 {
+        let area = |rect: Rect| rect.size()[0] * rect.size()[1];
+        let total: f64 = self.sheets.iter().map(|sheet| area(sheet.input)).sum();
+        let logarithm =
+            |&Sheet { input, image }| area(input) / total * (area(input) / area(image)).ln();
+        (self.sheets.iter().map(logarithm).sum::<f64>() / 2.0).exp()
+    }
+
+    /// Whether the input pixels that fall in one of the output are known to lie side by side.
+    pub(super) fn is_compact(&self) -> bool {
+        let input = &self.push.from;
+        let is_once_round =
+            |turn: f64| input.bounds().size()[0] < turn + input.transform[1].abs() / 2.0;
+        self.push.is_affine() && input.surface().full_turn().is_none_or(is_once_round)
+    }
+
     /// Whether every pixel of the output is known to come from the input.
     pub fn fills(&self, method: Method) -> bool {
         let extent = self.pull.from.extent();
@@ -140,7 +157,7 @@ impl Mapping {
             None if halvings >= HALVINGS && self.push.is_small(input) => {
                 image::of_rough(&self.push, input)
             }
-            None if matches!(self.push.look_around(input), Around::Void) => None,
+            None if self.push.is_void(input) => None,
             None => return input.parts().for_each(|part| self.cover(part, halvings + 1)),
             smooth => smooth,
         };

@@ -12,9 +12,11 @@
 //! | `image`, `mapping` | Bounds on where a rectangle goes, and what reaches what |
 //! | `envelope`, `target` | Choosing the output grid |
 //! | `shelf` | The input bricks that were read last |
-//! | `nearest`, `tally`, `poll` | The pixels of one output brick |
+//! | `slate`, `nearest` | An output brick in the making, and its nearest pixels |
+//! | `tally`, `blocks`, `poll` | Its votes: keeping them, counting a brick's, and finding them |
 //! | `source` | Runs and bricks |
 
+mod blocks;
 mod chart;
 mod envelope;
 mod fit;
@@ -27,6 +29,7 @@ mod poll;
 mod rect;
 mod resampling;
 mod shelf;
+mod slate;
 mod source;
 mod tally;
 mod target;

@@ -3,14 +3,17 @@
 //! The input bricks under it are laid side by side on a *canvas*, as indices into one list of
 //! codes, so that a pixel takes one load. Where they do not fit, pixels are looked up one by one.
 
-use super::chart::{Chart, EXACT_LEVEL, Terrain};
+use std::ops::Range;
+
+use super::chart::{Chart, LAST_LEVEL, Terrain};
 use super::fit::Fit;
-use super::rect::Rect;
+use super::rect::{Rect, pixel_at};
 use super::shelf::{Held, Shelf, in_its_brick};
+use super::slate::Slate;
 use crate::cell::{Cell, Window};
 use crate::error::Result;
 use crate::tree::kernel::{Bytes, accelerated, translate};
-use crate::tree::{BRICK_PIXELS, BRICK_SIDE, Brick, Code, Interner};
+use crate::tree::{BRICK_SIDE, Code};
 
 /// An input pixel lies on the canvas at its column and row modulo this.
 const CANVAS_SIDE: usize = 256;
@@ -20,9 +23,7 @@ const SPARSE: f64 = 12.0;
 type Canvas = [u8; CANVAS_SIDE * CANVAS_SIDE];
 
 pub struct Painter {
-    /// The first is the code beyond the input.
-    codes: Interner,
-    indices: Box<[u16; BRICK_PIXELS]>,
+    slate: Slate,
     canvas: Box<Canvas>,
     translated: Box<Bytes>,
 }
@@ -30,8 +31,7 @@ pub struct Painter {
 impl Default for Painter {
     fn default() -> Self {
         Self {
-            codes: Interner::default(),
-            indices: bytemuck::zeroed_box(),
+            slate: Slate::default(),
             canvas: bytemuck::zeroed_box(),
             translated: bytemuck::zeroed_box(),
         }
@@ -46,25 +46,10 @@ impl Painter {
         input: &mut Shelf<'_>,
         cell: Cell,
         beyond: Code,
-    ) -> Result<()> {
-        self.codes.set([beyond]);
-        self.indices.fill(0);
-        self.paint_cell(chart, input, cell)
-    }
-
-    pub fn code(&self, at: usize) -> Code {
-        self.codes[usize::from(self.indices[at])]
-    }
-
-    pub fn copy_to(&self, brick: &mut Brick) {
-        if self.codes.len() > 256 {
-            return brick.set_all(|at| self.code(at));
-        }
-        let bytes = brick.reset(self.codes.iter().copied());
-        accelerated(
-            #[inline(always)]
-            || bytes.iter_mut().zip(&*self.indices).for_each(|(byte, &index)| *byte = index as u8),
-        );
+    ) -> Result<&Slate> {
+        self.slate.flood(beyond);
+        self.paint_cell(chart, input, cell)?;
+        Ok(&self.slate)
     }
 
     fn paint_cell(
@@ -74,7 +59,7 @@ impl Painter {
         cell: Cell,
     ) -> Result<()> {
         let Some(window) = cell.window().intersect(chart.extent) else { return Ok(()) };
-        let (extent, can_split) = (chart.way.to.extent(), cell.level() > EXACT_LEVEL);
+        let (extent, can_split) = (chart.way.to.extent(), cell.level() > LAST_LEVEL);
         match chart.terrain(cell) {
             Terrain::Void => return Ok(()),
             Terrain::Smooth(fit) => {
@@ -84,7 +69,10 @@ impl Painter {
                 if fits && self.lay(input, read, !Rect::of(extent).contains(bounds))? {
                     accelerated(
                         #[inline(always)]
-                        || self.gather(&fit, window),
+                        || match fit.is_upright() {
+                            true => self.gather_upright(&fit, window),
+                            false => self.gather(&fit, window),
+                        },
                     );
                     return Ok(());
                 }
@@ -95,15 +83,13 @@ impl Painter {
                     return self.look_up(input, extent, window, pixels, Some(bounds));
                 }
             }
-            Terrain::Rough if !can_split => {
+            Terrain::Rough(rough) if rough.is_last => {
                 let images = chart.images(window);
-                // NaN is not from zero up either.
-                let whole = |at: f64| if at >= 0.0 { at as i64 } else { -1 };
-                let pixels = images.iter().map(|image| image.map(whole));
+                let pixels = images.iter().map(|&image| pixel_at(image));
                 let bounds = Rect::around(images.iter().copied());
                 return self.look_up(input, extent, window, pixels, bounds);
             }
-            Terrain::Rough => {}
+            Terrain::Rough(_) => {}
         }
         let mut children = cell.children().into_iter().flatten();
         children.try_for_each(|child| self.paint_cell(chart, input, child))
@@ -116,16 +102,13 @@ impl Painter {
         }
         for part in read.divided(BRICK_SIDE, BRICK_SIDE) {
             let (held, within) = (input.brick(part.col, part.row)?, in_its_brick(part));
-            let codes = match &held {
-                Held::Run(code) => std::slice::from_ref(code),
-                Held::Brick(brick) => brick.codes(),
-            };
-            if self.codes.len() + codes.len() > 256 {
+            let codes = held.codes();
+            if self.slate.codes.len() + codes.len() > 256 {
                 return Ok(false);
             }
             let mut table = [0; 256];
             for (entry, &code) in table.iter_mut().zip(codes) {
-                *entry = self.codes.intern(code) as u8;
+                *entry = self.slate.codes.intern(code) as u8;
             }
             // Whole rows are quicker to copy, but may hold pixels from outside the input.
             let cols = if has_surround { within.cols() } else { 0..64 };
@@ -135,13 +118,13 @@ impl Painter {
             let lines =
                 lines.take(part.height as usize).map(|line| &mut line.as_chunks_mut().0[col]);
             let Held::Brick(brick) = held else {
-                lines.for_each(|line| copy(line, &[table[0]; 64], &cols));
+                lines.for_each(|line| copy(line, &[table[0]; 64], cols.clone(), cols.start));
                 continue;
             };
             *self.translated = *brick.bytes();
             translate(&mut self.translated, &table, codes.len());
             let rows = &self.translated.as_chunks().0[within.rows()];
-            lines.zip(rows).for_each(|(line, row)| copy(line, row, &cols));
+            lines.zip(rows).for_each(|(line, row)| copy(line, row, cols.clone(), cols.start));
         }
         Ok(true)
     }
@@ -150,7 +133,7 @@ impl Painter {
     fn gather(&mut self, fit: &Fit, window: Window) {
         let (within, columns) = (in_its_brick(window), fit.columns(window.col));
         let columns = &columns[..window.width as usize];
-        let rows = self.indices.as_chunks_mut::<64>().0[within.rows()].iter_mut();
+        let rows = self.slate.indices.as_chunks_mut::<64>().0[within.rows()].iter_mut();
         let mut places = [0; 64];
         for (row, indices) in (window.row..).zip(rows) {
             let line = fit.line(row);
@@ -161,6 +144,23 @@ impl Painter {
             for (index, &place) in indices[within.cols()].iter_mut().zip(&places) {
                 *index = self.canvas[usize::from(place as u16)].into();
             }
+        }
+    }
+
+    /// All rows take the same columns, so one whose line of the canvas repeats is a copy.
+    #[inline(always)]
+    fn gather_upright(&mut self, fit: &Fit, window: Window) {
+        let (within, [cols, rows]) = (in_its_brick(window), fit.upright_lines(window, 0.0));
+        let cols: [u8; 64] = std::array::from_fn(|at| cols[at + 1] as u8);
+        let lines = self.canvas.as_chunks::<CANVAS_SIDE>().0;
+        let (mut last, mut gathered) = (None, [0; 64]);
+        let indices = self.slate.indices.as_chunks_mut::<64>().0[within.rows()].iter_mut();
+        for (indices, &row) in indices.zip(&rows[1..]) {
+            let line = &lines[usize::from(row as u8)];
+            if last.replace(line).is_none_or(|last| differ(last, line)) {
+                gathered = std::array::from_fn(|at| line[usize::from(cols[at])].into());
+            }
+            copy(indices, &gathered, within.cols(), 0);
         }
     }
 
@@ -177,14 +177,14 @@ impl Painter {
         let is_sparse = width * height > SPARSE * SPARSE * window.pixels() as f64;
         let within = in_its_brick(window);
         let places = within.rows().flat_map(|row| within.cols().map(move |col| 64 * row + col));
-        let mut last = (self.codes[0], 0);
+        let mut last = (self.slate.codes[0], 0);
         for (at, [col, row]) in places.zip(pixels) {
             if (0..extent.width.into()).contains(&col) && (0..extent.height.into()).contains(&row) {
                 let code = input.pixel(col as u32, row as u32, is_sparse)?;
                 if code != last.0 {
-                    last = (code, self.codes.intern(code) as u16);
+                    last = (code, self.slate.index_of(code));
                 }
-                self.indices[at] = last.1;
+                self.slate.indices[at] = last.1;
             }
         }
         Ok(())
@@ -196,10 +196,16 @@ fn fits_the_canvas(Rect { low, high }: Rect) -> bool {
 }
 
 #[inline(always)]
-fn copy(to: &mut [u8; 64], from: &[u8; 64], cols: &std::ops::Range<usize>) {
+fn differ(a: &[u8; CANVAS_SIDE], b: &[u8; CANVAS_SIDE]) -> bool {
+    a.iter().zip(b).fold(0, |any, (a, b)| any | a ^ b) != 0
+}
+
+/// Sets `cols` from the elements from `first` on. A whole line needs no call to memcpy.
+#[inline(always)]
+fn copy<T: Copy>(to: &mut [T; 64], from: &[T; 64], cols: Range<usize>, first: usize) {
     if cols.len() == 64 {
         *to = *from;
     } else {
-        to[cols.clone()].copy_from_slice(&from[cols.clone()]);
+        to[cols.clone()].copy_from_slice(&from[first..][..cols.len()]);
     }
 }

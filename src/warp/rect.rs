@@ -7,6 +7,12 @@ use crate::cell::Window;
 /// x and y, or a column and a row. NaN lies nowhere.
 pub type Point = [f64; 2];
 
+/// The column and row that hold a point. Those before the first, and that of NaN, are -1.
+#[inline(always)]
+pub fn pixel_at(point: Point) -> [i64; 2] {
+    point.map(|at| if at >= 0.0 { at as i64 } else { -1 })
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Rect {
     pub low: Point,

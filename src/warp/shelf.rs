@@ -31,6 +31,16 @@ pub enum Held<'a> {
     Brick(&'a Brick),
 }
 
+impl Held<'_> {
+    #[inline]
+    pub fn codes(&self) -> &[Code] {
+        match self {
+            Self::Run(code) => std::slice::from_ref(code),
+            Self::Brick(brick) => brick.codes(),
+        }
+    }
+}
+
 fn brick_key(col: u32, row: u32) -> u64 {
     key::interleave(col, row) / BRICK_KEYS * BRICK_KEYS
 }
@@ -79,7 +89,11 @@ impl<'a> Shelf<'a> {
 
     /// The value of a window that lies in one run.
     pub fn run_over(&mut self, window: Window) -> Result<Option<Code>> {
-        let keys = window.cell_keys(BRICK_LEVEL);
+        let (keys, (slot, place)) =
+            (window.cell_keys(BRICK_LEVEL), Self::slot_of(window.col, window.row));
+        if keys.end - keys.start == BRICK_KEYS && self.slots[slot].place == Some(place) {
+            return Ok(self.slots[slot].run);
+        }
         Ok(match self.cursor.seek(keys.start)? {
             Span::Run { code, end } if end >= keys.end => Some(code),
             _ => None,

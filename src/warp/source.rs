@@ -3,30 +3,29 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::chart::{Chart, Terrain};
+use super::chart::{Chart, Rough, Terrain};
 use super::nearest::Painter;
-use super::poll::Poll;
+use super::poll::{Poll, Rules};
 use super::shelf::Shelf;
+use super::slate::Slate;
 use super::tally::{Round, Tally};
 use super::{Mapping, Method};
 use crate::cell::{Cell, ROOT_LEVEL, key};
 use crate::control::pulse;
 use crate::error::Result;
-use crate::grid::Metric;
-use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Source, Span};
+use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Source, Span, WHOLE};
 
-/// A mixed part of a brick with more input pixels is quartered, to find the parts that are uniform.
-const POLLED_AT_ONCE: u64 = 1 << 19;
+/// A part of a brick with more input pixels along its side is quartered, to find what is uniform.
+const POLLED_SIDE: f64 = 1500.0;
 /// Cuts are at least this many pixels apart, in the finer of the two rasters.
 const CUT_SIDE: f64 = 256.0;
 
 pub struct Warp {
     source: Arc<dyn Source>,
     mapping: Arc<Mapping>,
-    method: Method,
+    rules: Rules,
     beyond: Code,
-    /// The weights of votes, if they differ.
-    metric: Option<Metric>,
+    shrinkage: f64,
 }
 
 struct WarpCursor<'a> {
@@ -35,7 +34,13 @@ struct WarpCursor<'a> {
     pull: Chart<'a>,
     key: u64,
     painter: Option<Painter>,
-    voting: Option<(Chart<'a>, Tally)>,
+    voting: Option<Voting<'a>>,
+}
+
+struct Voting<'a> {
+    push: Chart<'a>,
+    tally: Tally,
+    slate: Slate,
 }
 
 impl Warp {
@@ -48,7 +53,8 @@ impl Warp {
     ) -> Self {
         let method = method.into();
         let metric = (method == Method::Majority).then(|| mapping.push.from.metric()).flatten();
-        Self { source, mapping, method, beyond, metric }
+        let rules = Rules { method, metric, is_compact: mapping.is_compact() };
+        Self { source, shrinkage: mapping.shrinkage(), mapping, rules, beyond }
     }
 }
 
@@ -115,26 +121,24 @@ impl Cursor for WarpCursor<'_> {
 
     fn expand(&mut self, brick: &mut Brick) -> Result<()> {
         let (cell, beyond) = (Cell::at(self.key, BRICK_LEVEL), self.warp.beyond);
-        if self.warp.method == Method::Nearest {
+        if self.warp.rules.method == Method::Nearest {
             let painter = self.painter.get_or_insert_default();
-            painter.paint(&mut self.pull, &mut self.input, cell, beyond)?;
-            painter.copy_to(brick);
+            painter.paint(&mut self.pull, &mut self.input, cell, beyond)?.copy_to(brick);
             return Ok(());
         }
-        let mut voting = (self.voting.take())
-            .unwrap_or_else(|| (Chart::new(&self.warp.mapping.push), Tally::default()));
-        let (push, tally) = &mut voting;
-        tally.start_brick();
-        self.vote(push, tally, cell)?;
-        if cell.window().intersect(self.pull.extent).is_none_or(|window| tally.is_complete(window))
-        {
-            let outside = tally.result(0).unwrap_or(beyond);
-            brick.set_all(|at| tally.result(at).unwrap_or(outside));
-        } else {
+        let mut voting = self.voting.take().unwrap_or_else(|| Voting {
+            push: Chart::new(&self.warp.mapping.push),
+            tally: Tally::default(),
+            slate: Slate::default(),
+        });
+        voting.slate.blank(cell.window().intersect(self.pull.extent).unwrap_or(WHOLE));
+        self.vote(&mut voting, cell)?;
+        if voting.slate.has_blanks() {
             let painter = self.painter.get_or_insert_default();
-            painter.paint(&mut self.pull, &mut self.input, cell, beyond)?;
-            brick.set_all(|at| tally.result(at).unwrap_or_else(|| painter.code(at)));
+            let nearest = painter.paint(&mut self.pull, &mut self.input, cell, beyond)?;
+            voting.slate.fill_blanks_from(nearest);
         }
+        voting.slate.copy_to(brick);
         self.voting = Some(voting);
         Ok(())
     }
@@ -143,50 +147,53 @@ impl Cursor for WarpCursor<'_> {
 impl WarpCursor<'_> {
     /// The value of a cell, if all that it can reach is known and has only one.
     fn uniform(&mut self, cell: Cell) -> Result<Option<Code>> {
-        let Warp { mapping, method, beyond, .. } = self.warp;
+        let Warp { mapping, rules: Rules { method, .. }, beyond, .. } = self.warp;
         let window = cell.window().intersect(self.pull.extent);
         let Some(window) = window.filter(|&window| mapping.reaches(window)) else {
             return Ok(Some(*beyond));
         };
-        let fit = match self.pull.terrain(cell) {
-            Terrain::Void => return Ok(Some(*beyond)),
-            Terrain::Smooth(fit) => fit,
-            Terrain::Rough => return Ok(None),
+        let (footprint, fit) = match self.pull.terrain(cell) {
+            Terrain::Void => (None, None),
+            Terrain::Smooth(fit) => (mapping.footprint(&fit, window, *method), Some(fit)),
+            Terrain::Rough(Rough { bounds: Some(bounds), .. }) => {
+                (bounds.touched(mapping.pull.to.extent()), None)
+            }
+            Terrain::Rough(_) => return Ok(None),
         };
-        let Some(footprint) = mapping.footprint(&fit, window, *method) else {
-            return Ok(Some(*beyond));
-        };
-        let code = self.input.uniform(footprint)?;
-        Ok(code.filter(|code| code == beyond || mapping.fills_window(&fit, window, *method)))
+        let Some(footprint) = footprint else { return Ok(Some(*beyond)) };
+        // Between the samples of a rough cell there may be pixels that show nothing.
+        let is_filled = || fit.is_some_and(|fit| mapping.fills_window(&fit, window, *method));
+        Ok(self.input.uniform(footprint)?.filter(|code| code == beyond || is_filled()))
     }
 
     /// Settles the pixels of a cell, within a brick, that have votes.
-    fn vote(&mut self, push: &mut Chart<'_>, tally: &mut Tally, cell: Cell) -> Result<()> {
-        let Warp { mapping, method, metric, .. } = self.warp;
+    fn vote(&mut self, voting: &mut Voting<'_>, cell: Cell) -> Result<()> {
+        let Warp { mapping, rules, shrinkage, .. } = self.warp;
         let Some(output) = cell.window().intersect(self.pull.extent) else { return Ok(()) };
-        let voters = match self.pull.terrain(cell) {
-            Terrain::Smooth(fit) => Vec::from_iter(mapping.footprint(&fit, output, *method)),
-            _ => mapping.needs(output),
-        };
-        let pixels = voters.iter().map(|window| window.pixels()).fold(0, u64::saturating_add);
-        if let Some(children) = cell.children().filter(|_| pixels > POLLED_AT_ONCE) {
+        let is_large = f64::from(cell.size()) * shrinkage > POLLED_SIDE;
+        if let Some(children) = cell.children().filter(|_| is_large) {
             for child in children {
-                match child.window().intersect(output).zip(self.uniform(child)?) {
-                    Some((window, code)) => tally.declare(window, code),
-                    None => self.vote(push, tally, child)?,
+                let Some(window) = child.window().intersect(output) else { continue };
+                match self.uniform(child)? {
+                    Some(code) => voting.slate.fill(window, code),
+                    None => self.vote(voting, child)?,
                 }
             }
             return Ok(());
         }
-        let mut rounds = vec![Round::default()];
+        let voters = match self.pull.terrain(cell) {
+            Terrain::Smooth(fit) => Vec::from_iter(mapping.footprint(&fit, output, rules.method)),
+            _ => mapping.needs(output),
+        };
+        let (Voting { push, tally, slate }, mut rounds) = (voting, vec![Round::default()]);
         while let Some(round) = rounds.pop() {
-            tally.start_round(output, round);
-            let metric = metric.as_ref();
-            Poll { chart: push, metric, tally, voters: &voters, output }.run(&mut self.input)?;
+            tally.start_round(round);
+            Poll { rules, chart: push, tally, slate, voters: &voters, output }
+                .run(&mut self.input)?;
             if tally.is_full() {
                 rounds.extend(round.halves());
             } else {
-                tally.end_round(output, *method);
+                tally.end_round(rules.method, slate);
             }
         }
         Ok(())

@@ -7,8 +7,7 @@ use std::cmp::Reverse;
 use std::collections::HashMap;
 
 use super::Method;
-use super::shelf::in_its_brick;
-use crate::cell::Window;
+use super::slate::Slate;
 use crate::tree::{BRICK_PIXELS, Code, KEEP, in_brick};
 
 /// About 20 MiB.
@@ -23,9 +22,10 @@ pub struct Tally {
     entries: Vec<Entry>,
     older: HashMap<(u16, Code), u32>,
     round: Round,
-    /// The result so far at each pixel that has had a vote.
-    leaders: Vec<Option<Code>>,
-    leading_weights: Vec<u128>,
+    /// The pixels that have entries.
+    places: Vec<u16>,
+    /// The best of the rounds before, at each pixel that has had a vote.
+    leaders: HashMap<u16, (Code, u128)>,
 }
 
 struct Entry {
@@ -42,9 +42,10 @@ pub struct Round {
 }
 
 impl Round {
+    /// For a stack, so that the round with all its bits set is the last.
     pub fn halves(self) -> [Self; 2] {
         let mask = self.mask >> 1 | 1 << 63;
-        [self.bits, self.bits | mask ^ self.mask].map(|bits| Self { mask, bits })
+        [self.bits | mask ^ self.mask, self.bits].map(|bits| Self { mask, bits })
     }
 
     #[inline(always)]
@@ -60,15 +61,10 @@ impl Default for Tally {
             entries: Vec::new(),
             older: HashMap::new(),
             round: Round::default(),
-            leaders: vec![None; BRICK_PIXELS],
-            leading_weights: vec![0; BRICK_PIXELS],
+            places: Vec::new(),
+            leaders: HashMap::new(),
         }
     }
-}
-
-fn places(window: Window) -> impl Iterator<Item = usize> {
-    let within = in_its_brick(window);
-    within.rows().flat_map(move |row| within.cols().map(move |col| 64 * row + col))
 }
 
 fn is_valid(code: Code) -> bool {
@@ -76,13 +72,11 @@ fn is_valid(code: Code) -> bool {
 }
 
 impl Tally {
-    pub fn start_brick(&mut self) {
-        self.leaders.fill(None);
-    }
-
-    /// Votes may then be added for the pixels of `window`.
-    pub fn start_round(&mut self, window: Window, round: Round) {
-        places(window).for_each(|place| self.heads[place] = NONE);
+    pub fn start_round(&mut self, round: Round) {
+        if round.mask == 0 {
+            self.leaders.clear();
+        }
+        self.places.drain(..).for_each(|place| self.heads[usize::from(place)] = NONE);
         self.entries.clear();
         self.older.clear();
         self.round = round;
@@ -112,6 +106,7 @@ impl Tally {
             let next =
                 std::mem::replace(&mut self.heads[in_brick(place)], self.entries.len() as u32);
             self.entries.push(Entry { weight, code, next });
+            self.places.extend((next == NONE).then_some(place as u16));
         }
     }
 
@@ -128,41 +123,37 @@ impl Tally {
         }
     }
 
-    /// Takes in the votes of a round.
-    pub fn end_round(&mut self, window: Window, method: Method) {
+    /// Takes in the votes of a round. After the last, the slate has every pixel that had one.
+    pub fn end_round(&mut self, method: Method, slate: &mut Slate) {
         let rank = |&(code, weight): &(Code, u128)| (is_valid(code), weight, Reverse(code));
-        for place in places(window) {
-            let entry = |at: u32| self.entries.get(at as usize);
-            let list = std::iter::successors(entry(self.heads[place]), |last| entry(last.next));
-            let votes = list.map(|entry| (entry.code, entry.weight));
-            let earlier = self.leaders[place].map(|code| (code, self.leading_weights[place]));
-            let Some((mut code, weight)) = votes.clone().chain(earlier).max_by_key(rank) else {
+        let entry = |at: u32| self.entries.get(at as usize);
+        for &place in &self.places {
+            let first = entry(self.heads[usize::from(place)]);
+            let votes = std::iter::successors(first, |last| entry(last.next))
+                .map(|it| (it.code, it.weight));
+            let Some(mut best) = votes.clone().max_by_key(rank) else { continue };
+            if self.round.mask != 0 {
+                debug_assert!(
+                    method == Method::Majority,
+                    "a mask has too few codes to need rounds"
+                );
+                let leader = self.leaders.entry(place).or_insert(best);
+                *leader = std::cmp::max_by_key(*leader, best, rank);
                 continue;
-            };
-            if method == Method::Mean && is_valid(code) {
-                debug_assert!(earlier.is_none(), "a mask has too few codes to need rounds");
+            }
+            if method == Method::Mean && is_valid(best.0) {
                 let valid = votes.filter(|&(code, _)| is_valid(code));
                 let (sum, count) = valid.fold((0, 0), |(sum, count), (code, weight)| {
                     (sum + code as u128 * weight, count + weight)
                 });
-                code = ((2 * sum + count) / (2 * count)) as Code;
+                best.0 = ((2 * sum + count) / (2 * count)) as Code;
             }
-            (self.leaders[place], self.leading_weights[place]) = (Some(code), weight);
+            slate.indices[usize::from(place)] = slate.index_of(best.0);
         }
-    }
-
-    /// Settles a window in which every vote would be the same.
-    pub fn declare(&mut self, window: Window, code: Code) {
-        places(window).for_each(|place| self.leaders[place] = Some(code));
-    }
-
-    /// The result at a pixel, if it had a vote.
-    #[inline]
-    pub fn result(&self, place: usize) -> Option<Code> {
-        self.leaders[place]
-    }
-
-    pub fn is_complete(&self, window: Window) -> bool {
-        places(window).all(|place| self.leaders[place].is_some())
+        if self.round.bits == self.round.mask {
+            for (&place, &(code, _)) in &self.leaders {
+                slate.indices[usize::from(place)] = slate.index_of(code);
+            }
+        }
     }
 }

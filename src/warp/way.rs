@@ -16,6 +16,8 @@ const ROUND_TRIP: f64 = 0.02;
 const FEATURE: f64 = 1e6;
 /// This many metres from its origin, a projection shows either nothing or all that lies around.
 const FAR_OUT: f64 = 2e8;
+/// The samples along a side of the square around a rectangle.
+const STEPS: usize = 8;
 
 /// What becomes of longitudes, where the destination has them.
 #[derive(Clone, Copy)]
@@ -40,16 +42,6 @@ pub struct Way {
     pub noise: [f64; 2],
     /// The columns and rows by which the opposite way may disagree.
     pub slack: [f64; 2],
-}
-
-/// What samples of a rectangle and of what lies around it show.
-pub enum Around {
-    /// No point of the rectangle has an image.
-    Void,
-    /// No sample has one, but a point between them may.
-    Unseen,
-    /// The bounds of the samples' images.
-    Seen(Rect),
 }
 
 impl Way {
@@ -152,35 +144,46 @@ impl Way {
         self.metres_across(rect) <= FEATURE
     }
 
-    /// Samples a square of twice the rectangle's size.
+    /// The bounds of the images of samples in and around a rectangle, if any has one.
+    pub fn bounds_around(&self, rect: Rect) -> Option<Rect> {
+        let mut samples = self.square_around(rect)?.lattice(STEPS);
+        self.carry_from_world(&mut samples);
+        Rect::around(samples)
+    }
+
+    /// Whether no point of a rectangle has an image, as far as samples around it prove that.
     ///
-    /// A point has no image if it lies off the Earth, or if the destination hides its place. Each
-    /// of those leaves a broad shape, which cannot reach the rectangle without holding a sample.
+    /// A point has none if it lies off the Earth, or if the destination hides its place. Each of
+    /// those leaves a broad shape, which cannot reach the rectangle without holding a sample.
     /// Together they can leave a sliver, so the samples must all fail in the same way.
-    pub fn look_around(&self, rect: Rect) -> Around {
-        let world = self.from.bounds_of(rect);
-        let (centre, size) = (world.at([0.5; 2]), world.size());
-        let mut square = Rect { low: centre, high: centre }.grown([size[0].max(size[1]); 2]);
-        let turn = self.from.surface().full_turn();
-        if let Some(pole) = turn.filter(|_| self.from.is_geographic()).map(|turn| turn / 4.0) {
-            if world.low[1] > pole || world.high[1] < -pole {
-                return Around::Void;
-            }
-            (square.low[1], square.high[1]) = (square.low[1].max(-pole), square.high[1].min(pole));
-        }
-        let samples = square.lattice(8);
-        let mut images = samples.clone();
-        self.carry_from_world(&mut images);
-        if let Some(bounds) = Rect::around(images) {
-            return Around::Seen(bounds);
-        }
-        let is_far = (usize::from(turn.is_some())..2).any(|axis| {
+    pub fn is_void(&self, rect: Rect) -> bool {
+        let Some(square) = self.square_around(rect) else { return true };
+        let (world, has_turns) =
+            (self.from.bounds_of(rect), self.from.surface().full_turn().is_some());
+        let is_far = (usize::from(has_turns)..2).any(|axis| {
             world.low[axis].max(-world.high[axis]) * self.from.metres_per_unit() > FAR_OUT
         });
-        let fail_alike = || {
-            let is_on_earth = self.link.starts_on_earth(samples[0]);
-            samples.iter().all(|&sample| self.link.starts_on_earth(sample) == is_on_earth)
-        };
-        if (is_far || self.is_small(rect)) && fail_alike() { Around::Void } else { Around::Unseen }
+        let shares = (0..STEPS).map(|step| step as f64 / STEPS as f64);
+        let outline = shares.flat_map(|t| [[t, 0.0], [1.0, t], [1.0 - t, 1.0], [0.0, 1.0 - t]]);
+        let samples = outline.map(|shares| square.at(shares));
+        let is_on_earth = self.link.starts_on_earth(square.at([0.5; 2]));
+        (is_far || self.is_small(rect))
+            && samples.clone().all(|sample| self.link.starts_on_earth(sample) == is_on_earth)
+            && (!is_on_earth || {
+                let mut samples: Vec<Point> = samples.collect();
+                self.link.carry(&mut samples);
+                Rect::around(samples).is_none()
+            })
+    }
+
+    /// In world coordinates, a square of twice a rectangle's size, less what lies past a pole.
+    fn square_around(&self, rect: Rect) -> Option<Rect> {
+        let world = self.from.bounds_of(rect);
+        let (centre, size) = (world.at([0.5; 2]), world.size());
+        let square = Rect { low: centre, high: centre }.grown([size[0].max(size[1]); 2]);
+        let turn = self.from.surface().full_turn().filter(|_| self.from.is_geographic());
+        let pole = turn.map_or(f64::INFINITY, |turn| turn / 4.0);
+        let earth = Rect { low: [f64::NEG_INFINITY, -pole], high: [f64::INFINITY, pole] };
+        world.intersect(earth).and(square.intersect(earth))
     }
 }
