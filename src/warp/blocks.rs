@@ -3,6 +3,7 @@
 //! A small block that has all its voters in the brick is decided at once, by counting bytes. The
 //! others, and those in which the areas of rows could tip the balance, are left to the tally.
 
+use std::array::from_fn;
 use std::ops::Range;
 
 use super::fit::{AROUND_A_BRICK, Fit};
@@ -95,7 +96,7 @@ impl Blocks {
     #[inline(always)]
     pub fn decide(&mut self, brick: &Brick, weights: &[u64; 64], slate: &mut Slate) {
         let codes = brick.codes();
-        let mut order: [u8; FEW_CODES] = std::array::from_fn(|index| index as u8);
+        let mut order: [u8; FEW_CODES] = from_fn(|index| index as u8);
         order[..codes.len()].sort_unstable_by_key(|&index| codes[usize::from(index)]);
         let classes = codes.iter().filter(|&&code| code < KEEP).count();
         if self.across.longest.max(self.down.longest) > SMALL || codes.len() > classes + 1 {
@@ -176,6 +177,7 @@ impl Blocks {
 }
 
 /// For the block that starts at each column: the two highest counts so far, and whose the first is.
+#[derive(Clone, Copy)]
 struct Race {
     first: Line,
     second: Line,
@@ -185,11 +187,12 @@ struct Race {
 impl Race {
     #[inline(always)]
     fn enter(&mut self, index: u8, counts: &Line) {
-        for (at, &count) in counts.iter().enumerate() {
-            self.leader[at] = if count > self.first[at] { index } else { self.leader[at] };
-            self.second[at] = self.second[at].max(self.first[at].min(count));
-            self.first[at] = self.first[at].max(count);
-        }
+        let Self { first, second, leader } = *self;
+        // A mask, since a choice would not compile to vector instructions.
+        let overtakes = |at: usize| u8::from(counts[at] > first[at]).wrapping_neg();
+        self.leader = from_fn(|at| leader[at] ^ (leader[at] ^ index) & overtakes(at));
+        self.second = from_fn(|at| second[at].max(first[at].min(counts[at])));
+        self.first = from_fn(|at| first[at].max(counts[at]));
     }
 }
 
@@ -198,7 +201,7 @@ impl Race {
 fn count_down(rows: &[Line], index: u8) -> Line {
     let mut counts = [0u8; 64];
     for row in rows {
-        counts = std::array::from_fn(|at| counts[at].wrapping_add((row[at] == index).into()));
+        counts = from_fn(|at| counts[at].wrapping_add((row[at] == index).into()));
     }
     counts
 }
@@ -209,7 +212,7 @@ fn count_across(columns: &[u8; 64 + SMALL + 1], widths: &Line, longest: usize) -
     let mut sums = [0u8; 64];
     for (step, columns) in (0..).zip(columns.windows(64).take(longest)) {
         let taken = |at: usize| columns[at] & u8::from(step < widths[at] as i8).wrapping_neg();
-        sums = std::array::from_fn(|at| sums[at].wrapping_add(taken(at)));
+        sums = from_fn(|at| sums[at].wrapping_add(taken(at)));
     }
     sums
 }

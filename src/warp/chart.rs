@@ -14,8 +14,6 @@ use crate::tree::BRICK_LEVEL;
 
 /// Fitting the quarters of a cell of this level costs about as much as carrying every pixel.
 pub const LAST_LEVEL: u8 = 4;
-/// Of each level, a square of 4×4 cells is remembered.
-const REMEMBERED: usize = 16;
 
 #[derive(Clone)]
 pub enum Terrain {
@@ -30,6 +28,9 @@ pub enum Terrain {
 pub struct Rough {
     /// They hold the image of every point that has one.
     pub bounds: Option<Rect>,
+    /// Whether its first and last row are smooth, as near the poles of most maps of the world. All
+    /// its points then have an image, since the gaps in a map run down its rows.
+    pub has_even_rows: bool,
     /// Whether [`Chart::images`] is quicker than going on to the cell's quarters.
     pub is_last: bool,
 }
@@ -38,14 +39,28 @@ pub struct Chart<'a> {
     pub way: &'a Way,
     pub extent: Window,
     root: u8,
+    /// The cells of each level that are remembered.
+    remembered: usize,
     known: Vec<Option<(Cell, Terrain)>>,
 }
 
 impl<'a> Chart<'a> {
+    /// Remembers 4×4 cells of each level, which is enough for going in key order.
     pub fn new(way: &'a Way) -> Self {
+        Self::remembering(way, 16)
+    }
+
+    /// `cells` is a power of four.
+    pub fn remembering(way: &'a Way, cells: usize) -> Self {
         let extent = way.from.extent();
         let root = extent.root_level();
-        Self { way, extent, root, known: vec![None; REMEMBERED * usize::from(root + 1)] }
+        Self {
+            way,
+            extent,
+            root,
+            remembered: cells,
+            known: vec![None; cells * usize::from(root + 1)],
+        }
     }
 
     pub fn terrain(&mut self, cell: Cell) -> Terrain {
@@ -54,8 +69,8 @@ impl<'a> Chart<'a> {
         if level > self.root {
             return self.terrain(Cell::at(0, self.root));
         }
-        let slot =
-            REMEMBERED * usize::from(level) + (cell.key() >> (2 * level)) as usize % REMEMBERED;
+        let number = (cell.key() >> (2 * level)) as usize & (self.remembered - 1);
+        let slot = self.remembered * usize::from(level) + number;
         if let Some((known, terrain)) = &self.known[slot]
             && *known == cell
         {
@@ -90,11 +105,12 @@ impl<'a> Chart<'a> {
             Err(Unfit::NoImage) if self.way.is_void(rect) => return Terrain::Void,
             fit => fit.ok(),
         };
-        // Near their poles, most maps of the world bend only from row to row.
-        let has_even_rows = level <= BRICK_LEVEL && fit.as_ref().is_some_and(Fit::is_exact_across);
+        let has_even_rows = fit.as_ref().is_some_and(Fit::is_exact_across);
+        let goes_by_rows = has_even_rows && !fit.as_ref().is_some_and(Fit::is_exact_in_quarters);
         Terrain::Rough(Rough {
             bounds: fit.and_then(|fit| image::by_fit(self.way, &fit, rect)),
-            is_last: has_even_rows || level <= LAST_LEVEL,
+            has_even_rows,
+            is_last: level <= if goes_by_rows { BRICK_LEVEL } else { LAST_LEVEL },
         })
     }
 }

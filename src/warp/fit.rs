@@ -122,6 +122,11 @@ impl Fit {
         is_tolerated(self.error, self.scale(), self.noise)
     }
 
+    /// Whether fits of its quarters are likely to be exact. The error goes with the side's fourth power.
+    pub fn is_exact_in_quarters(&self) -> bool {
+        is_tolerated(self.error.map(|error| error / 16.0), self.scale(), self.noise)
+    }
+
     /// Whether [`fit_row`] is likely to succeed here.
     pub fn is_exact_across(&self) -> bool {
         is_tolerated(self.error_across, self.scale(), self.noise)

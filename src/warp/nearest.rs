@@ -77,17 +77,26 @@ impl Painter {
                     return Ok(());
                 }
                 if fits || !can_split {
-                    let columns = &fit.columns(window.col)[..window.width as usize];
-                    let lines = (window.row..window.bottom()).map(|row| fit.line(row));
-                    let pixels = lines.flat_map(|line| columns.iter().map(move |&t| line.pixel(t)));
-                    return self.look_up(input, extent, window, pixels, Some(bounds));
+                    let columns = fit.columns(window.col);
+                    return self.look_up(input, extent, window, bounds, |row, pixels| {
+                        let line = fit.line(window.row + row as u32);
+                        pixels
+                            .iter_mut()
+                            .zip(&columns)
+                            .for_each(|(pixel, &t)| *pixel = line.pixel(t));
+                    });
                 }
             }
             Terrain::Rough(rough) if rough.is_last => {
                 let images = chart.images(window);
-                let pixels = images.iter().map(|&image| pixel_at(image));
-                let bounds = Rect::around(images.iter().copied());
-                return self.look_up(input, extent, window, pixels, bounds);
+                let Some(bounds) = Rect::around(images.iter().copied()) else { return Ok(()) };
+                return self.look_up(input, extent, window, bounds, |row, pixels| {
+                    let images = &images[row * pixels.len()..];
+                    pixels
+                        .iter_mut()
+                        .zip(images)
+                        .for_each(|(pixel, &image)| *pixel = pixel_at(image));
+                });
             }
             Terrain::Rough(_) => {}
         }
@@ -164,27 +173,47 @@ impl Painter {
         }
     }
 
-    /// Paints a window from the input's `pixels`, given row by row, which lie within `bounds`.
+    /// Paints a window. For each of its rows, `find` gives the input's pixels, within `bounds`.
     fn look_up(
         &mut self,
         input: &mut Shelf<'_>,
         extent: Window,
         window: Window,
-        pixels: impl Iterator<Item = [i64; 2]>,
-        bounds: Option<Rect>,
+        bounds: Rect,
+        find: impl Fn(usize, &mut [[i64; 2]]),
     ) -> Result<()> {
-        let [width, height] = bounds.map_or([0.0; 2], Rect::size);
-        let is_sparse = width * height > SPARSE * SPARSE * window.pixels() as f64;
-        let within = in_its_brick(window);
-        let places = within.rows().flat_map(|row| within.cols().map(move |col| 64 * row + col));
-        let mut last = (self.slate.codes[0], 0);
-        for (at, [col, row]) in places.zip(pixels) {
-            if (0..extent.width.into()).contains(&col) && (0..extent.height.into()).contains(&row) {
-                let code = input.pixel(col as u32, row as u32, is_sparse)?;
-                if code != last.0 {
-                    last = (code, self.slate.index_of(code));
+        let (within, [width, height]) = (in_its_brick(window), bounds.size());
+        let is_sparse = width.min(height) > SPARSE * f64::from(window.width.max(window.height));
+        let holds = |&[col, row]: &[i64; 2]| {
+            (0..extent.width.into()).contains(&col) && (0..extent.height.into()).contains(&row)
+        };
+        let share_a_brick = |a: &[i64; 2], b: &[i64; 2]| (a[0] ^ b[0] | a[1] ^ b[1]) >> 6 == 0;
+        let (Slate { codes, indices }, mut pixels) = (&mut self.slate, [[0; 2]; 64]);
+        let mut last = (codes[0], 0);
+        let mut index_of = |code: Code| {
+            if code != last.0 {
+                last = (code, codes.intern(code) as u16);
+            }
+            last.1
+        };
+        for (row, line) in indices.as_chunks_mut::<64>().0[within.rows()].iter_mut().enumerate() {
+            let (pixels, mut line) =
+                (&mut pixels[..window.width as usize], line[within.cols()].iter_mut());
+            find(row, pixels);
+            // A brick's first pixel is inside the extent if any is.
+            for group in pixels.chunk_by(share_a_brick) {
+                let corner = group[0].map(|at| at & !63);
+                let inside = group.iter().zip(&mut line).filter(|(pixel, _)| holds(pixel));
+                if is_sparse || !holds(&corner) {
+                    for (&[col, row], index) in inside {
+                        *index = index_of(input.pixel(col as u32, row as u32)?);
+                    }
+                    continue;
                 }
-                self.slate.indices[at] = last.1;
+                let held = input.brick(corner[0] as u32, corner[1] as u32)?;
+                inside.for_each(|(&[col, row], index)| {
+                    *index = index_of(held.code(col as u32, row as u32))
+                });
             }
         }
         Ok(())

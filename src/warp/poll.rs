@@ -132,10 +132,12 @@ impl Poll<'_, '_> {
     /// The weight of a pixel in each row of the brick that holds `area`.
     #[inline(always)]
     fn weights(&self, area: Window) -> [u64; 64] {
-        let metric = self.rules.metric.as_ref();
-        let band = metric.and_then(|metric| metric.band(area.row / BRICK_SIDE * BRICK_SIDE));
-        let Some(band) = band.as_deref() else { return [1; 64] };
-        std::array::from_fn(|row| band.weights[row].area.max(0) as u64)
+        let Some(metric) = &self.rules.metric else { return [1; 64] };
+        // Moving the result would copy room for a whole band.
+        match &metric.band(area.row / BRICK_SIDE * BRICK_SIDE) {
+            Some(band) => std::array::from_fn(|row| band.weights[row].area.max(0) as u64),
+            None => [1; 64],
+        }
     }
 
     /// Counts part of a brick. `by` moves the fit's images east.

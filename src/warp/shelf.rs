@@ -32,6 +32,15 @@ pub enum Held<'a> {
 }
 
 impl Held<'_> {
+    /// The value of a pixel of the input that lies here.
+    #[inline(always)]
+    pub fn code(self, col: u32, row: u32) -> Code {
+        match self {
+            Self::Run(code) => code,
+            Self::Brick(brick) => brick.code((row % 64 * 64 + col % 64) as usize),
+        }
+    }
+
     #[inline]
     pub fn codes(&self) -> &[Code] {
         match self {
@@ -69,11 +78,11 @@ impl<'a> Shelf<'a> {
         })
     }
 
-    /// If it `is_alone` in its brick, or nearly, a stored pixel is read in place.
+    /// For a pixel with few others wanted near it: a stored one is read in place.
     #[inline]
-    pub fn pixel(&mut self, col: u32, row: u32, is_alone: bool) -> Result<Code> {
+    pub fn pixel(&mut self, col: u32, row: u32) -> Result<Code> {
         let ((slot, place), x, y) = (Self::slot_of(col, row), col as usize % 64, row as usize % 64);
-        if is_alone && self.slots[slot].place != Some(place) {
+        if self.slots[slot].place != Some(place) {
             let span = self.cursor.seek(brick_key(col, row))?;
             let coded = self.cursor.coded().filter(|_| span == Span::Brick);
             if let Some(code) = coded.and_then(|coded| Coded(coded).pixel(x, y)) {
@@ -81,10 +90,7 @@ impl<'a> Shelf<'a> {
             }
             self.take(span, col, row)?;
         }
-        Ok(match self.brick(col, row)? {
-            Held::Run(code) => code,
-            Held::Brick(brick) => brick.code(64 * y + x),
-        })
+        Ok(self.brick(col, row)?.code(col, row))
     }
 
     /// The value of a window that lies in one run.

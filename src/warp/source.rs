@@ -6,6 +6,7 @@ use std::sync::Arc;
 use super::chart::{Chart, Rough, Terrain};
 use super::nearest::Painter;
 use super::poll::{Poll, Rules};
+use super::rect::Rect;
 use super::shelf::Shelf;
 use super::slate::Slate;
 use super::tally::{Round, Tally};
@@ -16,7 +17,11 @@ use crate::error::Result;
 use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Source, Span, WHOLE};
 
 /// A part of a brick with more input pixels along its side is quartered, to find what is uniform.
-const POLLED_SIDE: f64 = 1500.0;
+const LONGEST_POLLED: f64 = 1500.0;
+/// Where votes are not counted in blocks, so is a smaller one that has a uniform quarter.
+const SHORTEST_QUARTERED: f64 = 250.0;
+/// The voters of neighbours overlap, and come in no order, so more of their fits are kept.
+const REMEMBERED_VOTERS: usize = 256;
 /// Cuts are at least this many pixels apart, in the finer of the two rasters.
 const CUT_SIDE: f64 = 256.0;
 
@@ -126,8 +131,9 @@ impl Cursor for WarpCursor<'_> {
             painter.paint(&mut self.pull, &mut self.input, cell, beyond)?.copy_to(brick);
             return Ok(());
         }
+        let push = &self.warp.mapping.push;
         let mut voting = self.voting.take().unwrap_or_else(|| Voting {
-            push: Chart::new(&self.warp.mapping.push),
+            push: Chart::remembering(push, if push.is_affine() { 16 } else { REMEMBERED_VOTERS }),
             tally: Tally::default(),
             slate: Slate::default(),
         });
@@ -152,37 +158,52 @@ impl WarpCursor<'_> {
         let Some(window) = window.filter(|&window| mapping.reaches(window)) else {
             return Ok(Some(*beyond));
         };
-        let (footprint, fit) = match self.pull.terrain(cell) {
-            Terrain::Void => (None, None),
-            Terrain::Smooth(fit) => (mapping.footprint(&fit, window, *method), Some(fit)),
-            Terrain::Rough(Rough { bounds: Some(bounds), .. }) => {
-                (bounds.touched(mapping.pull.to.extent()), None)
+        let input = mapping.pull.to.extent();
+        let (footprint, is_filled) = match self.pull.terrain(cell) {
+            Terrain::Void => (None, false),
+            Terrain::Smooth(fit) => (
+                mapping.footprint(&fit, window, *method),
+                mapping.fills_window(&fit, window, *method),
+            ),
+            Terrain::Rough(Rough { bounds: Some(bounds), has_even_rows, .. }) => {
+                (bounds.touched(input), has_even_rows && Rect::of(input).contains(bounds))
             }
             Terrain::Rough(_) => return Ok(None),
         };
         let Some(footprint) = footprint else { return Ok(Some(*beyond)) };
-        // Between the samples of a rough cell there may be pixels that show nothing.
-        let is_filled = || fit.is_some_and(|fit| mapping.fills_window(&fit, window, *method));
-        Ok(self.input.uniform(footprint)?.filter(|code| code == beyond || is_filled()))
+        Ok(self.input.uniform(footprint)?.filter(|code| is_filled || code == beyond))
     }
 
     /// Settles the pixels of a cell, within a brick, that have votes.
     fn vote(&mut self, voting: &mut Voting<'_>, cell: Cell) -> Result<()> {
         let Warp { mapping, rules, shrinkage, .. } = self.warp;
         let Some(output) = cell.window().intersect(self.pull.extent) else { return Ok(()) };
-        let is_large = f64::from(cell.size()) * shrinkage > POLLED_SIDE;
-        if let Some(children) = cell.children().filter(|_| is_large) {
+        let terrain = self.pull.terrain(cell);
+        let is_upright = matches!(&terrain, Terrain::Smooth(fit) if fit.is_upright());
+        let side = f64::from(cell.size()) * shrinkage;
+        let shortest = if is_upright { LONGEST_POLLED } else { SHORTEST_QUARTERED };
+        if let Some(children) = cell.children().filter(|_| side > shortest) {
+            let mut quarters = Vec::new();
             for child in children {
-                let Some(window) = child.window().intersect(output) else { continue };
-                match self.uniform(child)? {
-                    Some(code) => voting.slate.fill(window, code),
-                    None => self.vote(voting, child)?,
+                if let Some(window) = child.window().intersect(output) {
+                    quarters.push((child, window, self.uniform(child)?));
                 }
             }
-            return Ok(());
+            if side > LONGEST_POLLED || quarters.iter().any(|(.., code)| code.is_some()) {
+                for (child, window, code) in quarters {
+                    match code {
+                        Some(code) => voting.slate.fill(window, code),
+                        None => self.vote(voting, child)?,
+                    }
+                }
+                return Ok(());
+            }
         }
-        let voters = match self.pull.terrain(cell) {
+        let voters = match terrain {
             Terrain::Smooth(fit) => Vec::from_iter(mapping.footprint(&fit, output, rules.method)),
+            Terrain::Rough(Rough { bounds: Some(bounds), .. }) => {
+                Vec::from_iter(bounds.touched(mapping.pull.to.extent()))
+            }
             _ => mapping.needs(output),
         };
         let (Voting { push, tally, slate }, mut rounds) = (voting, vec![Round::default()]);

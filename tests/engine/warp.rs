@@ -358,6 +358,21 @@ mod between_systems {
     }
 
     #[test]
+    fn runs_leave_the_thin_end_of_an_interruption_empty() {
+        let world = grid("4326", [-180.0, -90.0, 180.0, 90.0], 360);
+        let (writer, _directory) = vast(world, Window::new(0, 0, 1, 1));
+        let to = grid("ESRI:54052", [-4_502_000.0, 0.0, -4_402_000.0, 200_000.0], 300);
+        let layer = writer.store().layer("vast").unwrap();
+        let expected = Vec::from_iter(
+            images(&to, layer.grid()).iter().map(|[x, _]| (!x.is_nan()).then_some(1)),
+        );
+        assert!((1000..5000).contains(&expected.iter().filter(|pixel| pixel.is_none()).count()));
+        for method in [Resampling::Nearest, Resampling::Majority] {
+            assert!(read(&layer.warp(&Target::like(&to), method).unwrap()).pixels == expected);
+        }
+    }
+
+    #[test]
     fn a_chosen_grid_covers_the_input_and_little_else() {
         let world = grid("4326", [-180.0, -90.0, 180.0, 90.0], 3600);
         let web = 20_037_508.342_789_244;
