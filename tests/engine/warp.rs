@@ -151,8 +151,9 @@ fn a_layer_without_georeferencing_stays_without() {
 
 #[test]
 fn more_labels_under_a_pixel_than_a_tally_holds_are_counted_in_rounds() {
-    let label =
-        |col: u32, row: u32| if row == 500 && col % 200 == 0 { 123_456 } else { 600 * row + col };
+    let label = |col: u32, row: u32| {
+        if row == 500 && col.is_multiple_of(200) { 123_456 } else { 600 * row + col }
+    };
     let plain = Plain::from_fn(600, 600, |col, row| Some(label(col, row).into()));
     let (layer, _directory) = store(&plain, placed(600, 600), SampleType::U32);
     let whole = layer.warp(&Target::new().factor(600), Resampling::Majority).unwrap();
