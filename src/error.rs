@@ -65,6 +65,7 @@ impl Term {
         "rasterio, or GDAL's tools (the package gdal-bin or gdal)",
     ]);
     pub const LEAF_EDGES: Self = Self(["LoadOptions::leaf_edges", "--leaf-edges", "leaf_edges="]);
+    pub const LONLAT: Self = Self(["Region::with_crs", "--lonlat", "crs=4326"]);
     pub const LIKE: Self = Self(["Target::like", "--like", "like="]);
     pub const METHOD: Self = Self(["LoadOptions::resampling", "--method", "method="]);
     pub const NODATA: Self = Self(["LoadOptions::nodata", "--nodata", "nodata="]);

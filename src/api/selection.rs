@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use super::{Layer, Overlap, Transaction};
 use crate::cell::{Window, key};
-use crate::error::Result;
+use crate::error::{Error, ErrorKind, Message, Result};
 use crate::region::{self, ClassArea, Cover, Coverage, Painting, Region};
 use crate::tree::ops::{Formula, Stencil};
 use crate::tree::{BRICK_KEYS, KEEP, Leaf, Leaves, NODATA};
@@ -19,7 +19,7 @@ use crate::tree::{BRICK_KEYS, KEEP, Leaf, Leaves, NODATA};
 ///
 /// let cover = store.layer("cover")?;
 /// let near = cover.within(&Region::circle(6.0, 4.0, 2.5)?, None)?;
-/// assert!(!near.is_empty()? && near.areas()?[1].value == 41);
+/// assert!(!near.is_empty()? && near.warning()?.is_none() && near.areas()?[1].value == 41);
 /// assert_eq!(near.crosstab(&store.layer("parks")?)?[1].pixels, 8);
 /// assert_eq!(near.leaves(0)?.count(), 4);
 /// assert_eq!(near.to_layer()?.pixel(0, 0)?, Value::NoData);
@@ -77,6 +77,11 @@ impl Selection {
         self.stencil.cover.is_empty()
     }
 
+    /// Says so if it is empty, and where the layer lies.
+    pub fn warning(&self) -> Result<Option<Message>> {
+        Ok(self.is_empty()?.then(|| region::missed(self.layer.grid())))
+    }
+
     /// As [`Layer::areas`].
     pub fn areas(&self) -> Result<Vec<ClassArea>> {
         self.layer.count(&self.stencil.cover)
@@ -125,7 +130,7 @@ impl Selection {
     /// The [view](Self::view) as a layer of its own. No layer is empty, so an empty region is an error.
     pub fn clipped(&self) -> Result<Layer> {
         if self.is_empty()? {
-            return Err(region::missed(self.layer.grid()));
+            return Err(Error::new(ErrorKind::InvalidArgument, region::missed(self.layer.grid())));
         }
         self.view().and_then(|(layer, window)| layer.crop(window))
     }
@@ -224,7 +229,7 @@ impl Transaction<'_> {
         let cover = region.cover(&info.grid, coverage.into())?;
         cover.coverage.check_whole()?;
         if cover.is_empty()? {
-            return Err(region::missed(&info.grid));
+            return Err(Error::new(ErrorKind::InvalidArgument, region::missed(&info.grid)));
         }
         if cover.fills_windows {
             return cover.windows.iter().try_for_each(|&window| self.fill(name, window, value));

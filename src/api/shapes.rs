@@ -7,7 +7,7 @@ use super::{Layer, PolygonLayer};
 use crate::control::Control;
 use crate::error::{Message, Result};
 use crate::grid::{Crs, Grid};
-use crate::polygon::{Attribute, Features, Point};
+use crate::polygon::{Attribute, Features, Point, Rect};
 use crate::region::{self, Cover, Coverage, Outline, Painting, Region, Route};
 use crate::store::raster::RasterInfo;
 use crate::tree::{Code, NODATA, SampleType, Summary};
@@ -61,7 +61,7 @@ impl<'a> Shapes<'a> {
     /// What the user should know of these shapes on that grid.
     pub fn warnings(self, grid: &Grid) -> Vec<Message> {
         let features = if let Kind::InMemory(features) = self.0 { Some(features) } else { None };
-        region::warnings_of(features, self.crs(), grid)
+        region::warnings_of(features, self.crs(), self.bounds(), grid)
     }
 
     /// All that any of the features holds.
@@ -134,6 +134,7 @@ impl<'a> Shapes<'a> {
     pub(super) fn route(self, grid: &Grid) -> Result<Route> {
         if let Kind::InMemory(features) = self.0 {
             region::check_features(features)?;
+            region::check_latitudes(self.crs(), || self.bounds())?;
         }
         Route::new(self.crs(), grid)
     }
@@ -161,6 +162,15 @@ impl<'a> Shapes<'a> {
             Kind::InMemory(features) => features.polygons_of(feature as usize).try_for_each(draw),
             Kind::Stored(layer) => (layer.feature(feature)?.polygons.iter())
                 .try_for_each(|rings| draw(rings.iter().map(Vec::as_slice).collect())),
+        }
+    }
+
+    fn bounds(self) -> Option<[f64; 4]> {
+        match self.0 {
+            Kind::InMemory(features) => Some(Rect::around(&features.vertices))
+                .filter(|&all| all != Rect::EMPTY)
+                .map(Into::into),
+            Kind::Stored(layer) => layer.bounds(),
         }
     }
 

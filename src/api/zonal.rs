@@ -150,6 +150,9 @@ impl Layer {
     ) -> Result<Vec<Vec<ClassArea>>> {
         region::check_radius(metres)?;
         let route = Route::new(crs, self.grid())?;
+        if !route.is_direct() || self.grid().surface().ellipsoid().is_some() {
+            region::check_on_the_globe(metres)?;
+        }
         self.count_each(&**self.source(), points.len(), coverage, |number, outline| {
             let (x, y) = points[number];
             check_point(x, y)

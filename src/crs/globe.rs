@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::mapping::Mapping;
 use super::recent::Recent;
-use super::{Crs, Surface, Transformer};
+use super::{Crs, OVERSHOOT, Surface, Transformer};
 use crate::error::Result;
 
 /// Points along each side of a layer that tell how far it reaches.
@@ -17,8 +17,9 @@ const SAMPLES: u32 = 64;
 const CLEARANCE: f64 = 1e-13;
 /// Shapes stop at this latitude on a map whose pole lies at infinity.
 const SHORT_OF_THE_POLE: f64 = FRAC_PI_2 - 1e-5;
-/// Files overshoot a pole by up to this many degrees.
-const OVERSHOOT: f64 = 1e-6;
+/// A point may lie past the rim of a map by this share of its distance from the middle. Rounding puts
+/// vertices there, and so does a straight edge between two on a rim that curves inwards.
+const PAST_THE_RIM: f64 = 0.01;
 
 /// Points on the globe are radians from Greenwich, on the second system's datum.
 pub struct Globe {
@@ -60,7 +61,10 @@ impl Globe {
 
     /// From the first system onto the globe.
     pub fn lift(&self, point: [f64; 2]) -> [f64; 2] {
-        let lifted = self.from.unproject(point);
+        let mut lifted = self.from.unproject(point);
+        if lifted[0].is_nan() && !self.keeps_turns() {
+            lifted = self.from.on_the_rim(point);
+        }
         // A shift would shrink a whole edge along the pole to a point beside it.
         if lifted[1].abs() == FRAC_PI_2 { lifted } else { self.transformer.shifted(lifted) }
     }
@@ -87,6 +91,29 @@ impl End {
                 if is_latitude { [longitude, self.surface.radians(x, y).1] } else { [f64::NAN; 2] }
             }
         }
+    }
+
+    /// Where the line from the middle of the map to a point just off it leaves the map.
+    fn on_the_rim(&self, point: [f64; 2]) -> [f64; 2] {
+        let lobes = self.mapping.lobes();
+        let middle = self.project([lobes[0][0].midpoint(lobes[lobes.len() - 1][2]), 0.0]);
+        let at = |share: f64| {
+            self.unproject([0, 1].map(|axis| middle[axis] + (point[axis] - middle[axis]) * share))
+        };
+        let (mut on, mut off) = (0.0, 1.0);
+        for _ in 0..f64::MANTISSA_DIGITS {
+            let share = f64::midpoint(on, off);
+            *(if at(share)[0].is_nan() { &mut off } else { &mut on }) = share;
+        }
+        // Mercator's poles are written as any large number.
+        let is_near = on >= 1.0 - PAST_THE_RIM
+            || lobes.len() == 1 && self.is_endless() && at(on)[1].abs() > SHORT_OF_THE_POLE;
+        if is_near { at(on) } else { [f64::NAN; 2] }
+    }
+
+    /// Whether the poles lie at infinity.
+    fn is_endless(&self) -> bool {
+        [FRAC_PI_2, -FRAC_PI_2].into_iter().all(|pole| !is_on_the_map(self.project([0.0, pole])))
     }
 
     fn project(&self, point: [f64; 2]) -> [f64; 2] {
@@ -137,11 +164,26 @@ impl End {
         }
         for (side, sign) in [(1, -1.0), (3, 1.0)] {
             let [x, y] = self.project([border[0][0].max(-TAU), sign * FRAC_PI_2]);
-            let is_near = x.hypot(y) < 1e12;
-            let limit = if is_near { FRAC_PI_2 } else { SHORT_OF_THE_POLE };
+            let limit = if is_on_the_map([x, y]) { FRAC_PI_2 } else { SHORT_OF_THE_POLE };
             let holds_pole = (west..=east).contains(&x) && (south..=north).contains(&y);
             reach[side] = sign * if holds_pole { limit } else { (sign * reach[side]).min(limit) };
         }
         reach
+    }
+}
+
+/// Rounding gives a pole at infinity some place, dozens of times as far out as the rest of the map.
+fn is_on_the_map([x, y]: [f64; 2]) -> bool {
+    x.hypot(y) < 2e8
+}
+
+impl Crs {
+    /// The x at which a cylindrical map meets its antimeridian, in the west and in the east.
+    pub(crate) fn sides_of_cylinder(&self) -> Option<[f64; 2]> {
+        let mapping = self.resolved().ok()?.mapping.as_ref().ok()?;
+        let &[[west, _, east, _]] = &mapping.lobes()[..] else { return None };
+        let sides =
+            |latitude| [west, east].map(|side| mapping.project([side, latitude], mapping)[0]);
+        Some(sides(0.0)).filter(|&[west, east]| west < east && [west, east] == sides(0.7))
     }
 }

@@ -44,7 +44,7 @@ use std::sync::{Arc, LazyLock};
 
 #[cfg(feature = "crs")]
 pub use globe::Globe;
-pub use surface::{Ellipsoid, Surface};
+pub use surface::{Ellipsoid, OVERSHOOT, Surface};
 #[cfg(feature = "crs")]
 pub use transformer::Transformer;
 

@@ -4,6 +4,11 @@ use std::f64::consts::TAU;
 
 use super::Crs;
 
+/// Files overshoot a pole by up to this many degrees.
+pub const OVERSHOOT: f64 = 1e-6;
+/// In a layer wider than this many units, a few hundred around the origin are hardly meant.
+const SMALL_LAYER: f64 = 20_000.0;
+
 /// What lengths and areas are measured on.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Surface {
@@ -105,6 +110,30 @@ impl Surface {
             }
             Self::WebMercator => true,
         }
+    }
+}
+
+impl Crs {
+    /// Whether a box that was given in this projected system is more likely in degrees. It may well
+    /// hit the layer, whose bounds are `layer`: world projections have their origin on the map.
+    ///
+    /// ```
+    /// assert!(!quadrel::Crs::wgs84().mistakes_degrees([8.0, 47.0, 9.0, 48.0], None));
+    /// ```
+    pub fn mistakes_degrees(
+        &self,
+        [west, south, east, north]: [f64; 4],
+        layer: Option<[f64; 4]>,
+    ) -> bool {
+        let fits_a_small_layer = |[left, bottom, right, top]: [f64; 4]| {
+            (right - left).max(top - bottom) <= SMALL_LAYER
+                && (west <= right && left <= east)
+                && (south <= top && bottom <= north)
+        };
+        west.abs().max(east.abs()) <= 360.0
+            && south.abs().max(north.abs()) <= 90.0
+            && !self.is_geographic()
+            && !layer.is_some_and(fits_a_small_layer)
     }
 }
 

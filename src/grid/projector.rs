@@ -114,6 +114,15 @@ impl Grid {
         Transformer::for_area(from, own, self.bounds())
     }
 
+    /// Only longitude and Web Mercator go on past the antimeridian.
+    fn warning_of_overhang(&self) -> Option<Message> {
+        let crs = self.crs().filter(|crs| crs.surface().full_turn().is_none())?;
+        let ([left, right], [west, _, east, _]) = (crs.sides_of_cylinder()?, self.bounds());
+        ((left - west).max(east - right) > self.step.0).then(|| {
+            message!("the grid runs past the antimeridian of its map, and what lies beyond has no place in another CRS")
+        })
+    }
+
     /// About the metres in a pixel's shorter side. Meridians that close in do not count.
     fn pixel_metres(&self) -> f64 {
         let (surface, [_, south, _, north]) = (self.surface(), self.bounds());
@@ -128,9 +137,10 @@ impl Grid {
 
 impl Transformer {
     /// Its [warning](Self::warning), or one that its [accuracy](Self::accuracy) is worse than a
-    /// pixel of the grid. [`Grid::transformer_from`] has an example.
+    /// pixel of the grid, or that part of the grid is off its map. [`Grid::transformer_from`] has an example.
     pub fn warning_on(&self, grid: &Grid) -> Option<Message> {
-        self.warning().cloned().or_else(|| {
+        let cut_off = || grid.warning_of_overhang().filter(|_| !self.is_identity());
+        self.warning().cloned().or_else(cut_off).or_else(|| {
             let accuracy = self.accuracy().filter(|&metres| metres > grid.pixel_metres())?;
             Some(message!(
                 "the shift between the datums is accurate to {} m, which is more than a pixel",

@@ -11,11 +11,11 @@ use super::trace::{TOLERANCE, Tracer, close_over_pole, count_added};
 use crate::crs::Transformer;
 use crate::error::{Result, ensure, error};
 use crate::grid::{Crs, Ellipsoid, Grid, Surface};
-use crate::polygon::Point;
+use crate::polygon::{Point, edges_of};
 
 const FEWEST_CORNERS: f64 = 64.0;
 /// A taller circle is drawn with even steps, which are then far fewer than its rows.
-const MOST_ROWS: f64 = 4096.0;
+const MOST_ROWS: f64 = 32_768.0;
 /// A circle on the ellipsoid is under a hemisphere, so it never holds both poles.
 const LARGEST_ON_THE_GLOBE: f64 = 1e7;
 /// A plane that is off by no more than this share is taken as true.
@@ -70,16 +70,19 @@ fn in_the_plane(
             [x + radius * stretch * sin, y + radius * stretch * cos]
         })?
     };
-    outline.add_in_every_turn(0, &[&ring])
+    outline.add(0, edges_of(&ring));
+    Ok(())
 }
 
 /// A ring with its vertices on the rows of centres, which therefore has just the circle's centres.
 fn through_rows(grid: &Grid, [x, y]: Point, radius: f64) -> Vec<Point> {
-    let [top, bottom] = [y + radius, y - radius];
-    let [a, b] = [top, bottom].map(|y| (grid.row_of(y) - 0.5).clamp(-1.0, grid.height().into()));
+    let [a, b] =
+        [y + radius, y - radius].map(|y| (grid.row_of(y) - 0.5).clamp(-1.0, grid.height().into()));
     let rows = a.min(b).ceil() as i64..=a.max(b).floor() as i64;
     let mut ys: Vec<f64> = rows.map(|row| grid.to_world(0.0, row as f64 + 0.5).1).collect();
     ys.sort_unstable_by(f64::total_cmp);
+    let Some((first, last)) = ys.first().zip(ys.last()) else { return Vec::new() };
+    let (bottom, top) = (first - grid.step().1.abs() / 4.0, last + grid.step().1.abs() / 4.0);
     let half = |at: f64| ((radius - (at - y)) * (radius + (at - y))).max(0.0).sqrt();
     let east = ys.iter().map(|&at| [x + half(at), at]);
     let west = ys.iter().rev().map(|&at| [x - half(at), at]);
@@ -109,6 +112,15 @@ fn evenly(
     Ok(ring)
 }
 
+pub fn check_on_the_globe(metres: f64) -> Result<()> {
+    ensure!(
+        metres <= LARGEST_ON_THE_GLOBE,
+        InvalidArgument,
+        "the radius {metres} is past the limit of 10,000 km on the ellipsoid"
+    );
+    Ok(())
+}
+
 /// Draws a circle on WGS 84.
 fn around_degrees(outline: &mut Outline<'_>, centre: Point, metres: f64) -> Result<()> {
     let ring = on_the_globe(outline, Ellipsoid::WGS84, centre, metres)?;
@@ -127,11 +139,7 @@ fn on_the_globe(
         InvalidArgument,
         "the latitude {latitude} is past a pole; give longitude first"
     );
-    ensure!(
-        metres <= LARGEST_ON_THE_GLOBE,
-        InvalidArgument,
-        "the radius {metres} is past the limit of 10,000 km on the ellipsoid"
-    );
+    check_on_the_globe(metres)?;
     let geodesic = Geodesic::new(ellipsoid.radius, ellipsoid.flattening);
     let point = |share: f64, stretch: f64| {
         let (north, east) =
@@ -145,7 +153,9 @@ fn on_the_globe(
         return evenly(outline, angle.to_degrees() / latitude.to_radians().cos() / pixel, point);
     }
     let mut tracer = Tracer {
-        tolerance: [TOLERANCE * pixel.min(angle.to_degrees() / 100.0); 2],
+        // The circle may be far smaller than a pixel, but here it spans many degrees of longitude.
+        tolerance: [pixel.min(1.0), pixel.min(angle.to_degrees() / 10.0)]
+            .map(|side| side * TOLERANCE),
         turn: Some(360.0),
         matters: &|_| true,
         longest_leap: f64::INFINITY,

@@ -4,7 +4,7 @@ use std::{fmt, str::FromStr};
 
 use super::Outline;
 use crate::cell::{Cell, Window};
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, Message, Result, ensure, error, message};
 use crate::grid::Grid;
 use crate::polygon::{Edge, Point, Rect, Vicinity, edges_of};
 use crate::tree::BRICK_LEVEL;
@@ -14,6 +14,8 @@ const MAX_BORDER: f64 = (1u64 << 33) as f64;
 /// A part has a side of this many pixels or, in a large cover, of this share of the whole.
 const PART_SIDE: u32 = 512;
 const PARTS_A_SIDE: u32 = 32;
+/// Polygons lie across the seam if their gap there is this many times narrower than their widest.
+const NEAR_THE_SEAM: i64 = 8;
 
 /// Which pixels count as part of a shape. [`Region`](crate::Region) has an example.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -116,9 +118,9 @@ impl Cover {
     pub fn halves_at_the_seam(&self) -> Option<[Window; 2]> {
         let gaps = self.windows.windows(2).map(|pair| (pair[1].right(), pair[0].col));
         let (start, end) = gaps.max_by_key(|&(start, end)| end - start)?;
+        let across = self.grid.turn_in_pixels()? - i64::from(self.window.width);
         // A box that comes in two has crossed the seam, though the grid may stop short of it.
-        let spans_grid = self.window.width == self.grid.width() && self.grid.circles_the_globe();
-        let is_across = spans_grid || self.fills_windows && self.grid.turn_in_pixels().is_some();
+        let is_across = self.fills_windows || NEAR_THE_SEAM * across < i64::from(end - start);
         is_across.then(|| {
             let east = Window { col: end, width: self.window.right() - end, ..self.window };
             [east, Window { width: start - self.window.col, ..self.window }]
@@ -177,11 +179,10 @@ fn check_border(outline: &Outline<'_>) -> Result<()> {
     Ok(())
 }
 
-/// The refusal of a region that takes no pixel, where something must be made of it.
-pub fn missed(grid: &Grid) -> Error {
+/// What is said of a region that takes no pixel.
+pub fn missed(grid: &Grid) -> Message {
     let [west, south, east, north] = grid.bounds();
-    error!(
-        InvalidArgument,
+    message!(
         "the region holds no pixel: it is too small, or outside the extent {west},{south},{east},{north}"
     )
 }

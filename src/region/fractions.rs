@@ -19,7 +19,7 @@
 
 use std::ops::Range;
 
-use super::cover::{Cover, Fill};
+use super::cover::{Cover, Coverage, Fill};
 use crate::cell::Window;
 use crate::error::{Result, ensure};
 use crate::polygon::{Edge, Point, Vicinity, edge_at};
@@ -94,7 +94,10 @@ impl Fractions {
         }
         if !matches!(Fill::of(near), Fill::Empty) {
             self.gather(cover, area, near);
-            let swept = self.sweep(area.width as usize);
+            let swept = self.sweep(
+                area.width as usize,
+                cover.coverage == Coverage::Touched && area.pixels() == 1,
+            );
             self.drain(cover, area, sink);
             swept?;
         }
@@ -141,7 +144,8 @@ impl Fractions {
         }
     }
 
-    fn sweep(&mut self, width: usize) -> Result<()> {
+    /// With `any_will_do`, it stops once the first pixel has some area.
+    fn sweep(&mut self, width: usize, any_will_do: bool) -> Result<()> {
         self.pieces.sort_unstable_by(|a, b| b.top[1].total_cmp(&a.top[1]));
         self.stops.clear();
         self.stops.extend(self.pieces.iter().flat_map(|piece| [piece.top[1], piece.bottom[1]]));
@@ -152,6 +156,9 @@ impl Fractions {
             while top < stop {
                 let bottom = self.slab_from(top, stop, &mut steps)?;
                 self.add_slab(top, bottom, width);
+                if any_will_do && self.sums[0][0] > NOTHING {
+                    return Ok(());
+                }
                 top = bottom;
             }
             self.active.retain(|piece| piece.bottom[1] > stop);
@@ -169,7 +176,7 @@ impl Fractions {
             ensure!(
                 *steps <= MAX_STEPS,
                 InvalidArgument,
-                "the shape is past the limit: too many of its edges cross within one pixel to measure it"
+                "the shape is past the limit: one pixel has too many of its edges to measure it; simplify it, or count by centre"
             );
             let middle = top.midpoint(bottom);
             self.active.sort_by(|a, b| a.x_at(middle).total_cmp(&b.x_at(middle)));

@@ -15,9 +15,11 @@ mod shape;
 mod stencil;
 mod trace;
 
-pub use circle::draw as draw_circle;
+pub use circle::{check_on_the_globe, draw as draw_circle};
 pub use counts::{ClassArea, Counter, count};
 pub use cover::{Cover, Coverage, missed};
 pub use outline::{Outline, Route};
 pub use painting::Painting;
-pub use shape::{Region, check_features, check_radius, check_vertices, warnings_of};
+pub use shape::{
+    Region, check_features, check_latitudes, check_radius, check_vertices, warnings_of,
+};

@@ -75,9 +75,16 @@ impl<'a> Outline<'a> {
         self.all.edges.iter().map(|&edge| edge_at(&self.vertices, edge))
     }
 
-    /// Whether every edge runs along the rows or the columns.
-    pub fn is_upright(&self) -> bool {
-        self.edges().all(|Edge(from, to)| from[0] == to[0] || from[1] == to[1])
+    /// Whether every polygon is a box: each of its edges lies on a side of its bounds.
+    pub fn has_only_boxes(&self) -> bool {
+        self.all.groups().all(|(_, edges)| {
+            let mut edges = edges.iter().map(|&edge| edge_at(&self.vertices, edge));
+            let all = edges.clone().map(Edge::bounds).fold(Rect::EMPTY, Rect::join);
+            edges.all(|Edge(from, to)| {
+                from[0] == to[0] && [all.west, all.east].contains(&from[0])
+                    || from[1] == to[1] && [all.south, all.north].contains(&from[1])
+            })
+        })
     }
 
     /// The window around all polygons.

@@ -31,7 +31,8 @@ pub fn draw(
     rings: &[&[Point]],
 ) -> Result<()> {
     let lifted = rings.iter().map(|ring| lift(outline, globe, ring));
-    let lifted: Vec<Vec<Point>> = lifted.collect::<Result<_>>()?;
+    let mut lifted: Vec<Vec<Point>> = lifted.collect::<Result<_>>()?;
+    let is_in_one_piece = globe.keeps_turns() || gather(&mut lifted);
     for &lobe in &globe.lobes {
         let lobe = Rect::from(lobe);
         let copies = |rings: &[Vec<Point>]| -> Result<Vec<Vec<Edge>>> {
@@ -39,8 +40,8 @@ pub fn draw(
             let shifts = shifts_into(Rect::around(rings.iter().flatten()), lobe, TAU)?;
             Ok(shifts.map(|by| edges.clone().map(|edge| edge.moved_east(by)).collect()).collect())
         };
-        // Rings that were lifted from a plane each lie in a turn of their own.
-        let polygons = if globe.keeps_turns() {
+        // Rings around a pole fill every turn, and each meets the others in all of them.
+        let polygons = if is_in_one_piece {
             copies(&lifted)?
         } else {
             let of_rings = lifted.chunks(1).map(|ring| Ok(copies(ring)?.concat()));
@@ -54,9 +55,30 @@ pub fn draw(
     Ok(())
 }
 
+/// Moves rings into the turn of the first, and tells whether all then fit within a turn.
+fn gather(rings: &mut [Vec<Point>]) -> bool {
+    let middle = |ring: &[Point]| {
+        let Rect { west, east, .. } = Rect::around(ring);
+        west.midpoint(east)
+    };
+    let Some((first, others)) = rings.split_first_mut() else { return true };
+    let home = middle(first);
+    for ring in others {
+        let shift = ((home - middle(ring)) / TAU).round() * TAU;
+        ring.iter_mut().for_each(|point| point[0] += shift);
+    }
+    let Rect { west, east, .. } = Rect::around(rings.iter().flatten());
+    east - west < TAU - AT_THE_POLE
+}
+
 /// A ring on the globe, with no jump in its longitudes.
 fn lift(outline: &mut Outline<'_>, globe: &Globe, ring: &[Point]) -> Result<Vec<Point>> {
+    let cap = FRAC_PI_2 - outline.grid.radians_in_a_pixel() * TOLERANCE;
     let matters = |rect: Rect| {
+        // So close to a pole, longitudes are mostly rounding error.
+        if rect.south.max(-rect.north) > cap {
+            return false;
+        }
         let meets =
             |&lobe| shifts_into(rect, Rect::from(lobe), TAU).map_or(true, |by| by.count() > 0);
         globe.lobes.iter().any(meets)

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::outline::{Outline, Route};
 use super::{Cover, Coverage, circle};
 use crate::cell::Window;
+use crate::crs::OVERSHOOT;
 use crate::error::{Message, Result, ensure, message};
 use crate::grid::{Crs, Grid, Surface, check_point, unwrapped_box};
 use crate::polygon::{Attribute, Features, Rect, edges_of};
@@ -118,12 +119,13 @@ impl Region {
     pub fn warnings(&self, grid: &Grid) -> Vec<Message> {
         let features =
             if let Shape::Polygons(features) = &self.shape { Some(features) } else { None };
-        warnings_of(features.map(Arc::as_ref), self.crs(), grid)
+        warnings_of(features.map(Arc::as_ref), self.crs(), self.bounds(), grid)
     }
 
     /// Without a coverage, a box takes the pixels that it touches, and other shapes go by centres.
     pub(crate) fn cover(&self, grid: &Grid, coverage: Option<Coverage>) -> Result<Cover> {
         let route = Route::new(self.crs(), grid)?;
+        check_latitudes(self.crs(), || self.bounds())?;
         let usual =
             if let Shape::Box(_) = self.shape { Coverage::Touched } else { Coverage::Center };
         let coverage = coverage.unwrap_or(usual);
@@ -141,7 +143,7 @@ impl Region {
                 let east = surface.full_turn().map_or(east, |turn| east.min(west + turn));
                 let sides = [west, south, east, north].map(|side| side.clamp(-FAR, FAR));
                 route.draw(&mut outline, 0, &[&Rect::from(sides).ring()])?;
-                if coverage == Coverage::Touched && outline.is_upright() {
+                if coverage == Coverage::Touched && outline.has_only_boxes() {
                     return Cover::of_windows(grid, outline.windows_of_polygons());
                 }
             }
@@ -193,11 +195,38 @@ pub fn check_features(features: &Features) -> Result<()> {
     Ok(())
 }
 
+/// Swapped coordinates would otherwise be cut off at a pole, and answered.
+pub fn check_latitudes(crs: Option<&Crs>, bounds: impl FnOnce() -> Option<[f64; 4]>) -> Result<()> {
+    if let Surface::LonLat { degrees_per_unit, .. } = Surface::of(crs)
+        && let Some([_, south, _, north]) = bounds()
+    {
+        let latitude = if -south > north { south } else { north };
+        ensure!(
+            latitude.is_nan() || (latitude * degrees_per_unit).abs() <= 90.0 + OVERSHOOT,
+            InvalidArgument,
+            "the latitude {latitude} is past a pole; give longitude first"
+        );
+    }
+    Ok(())
+}
+
 /// What is doubtful about shapes in `crs` on a grid.
-pub fn warnings_of(features: Option<&Features>, crs: Option<&Crs>, grid: &Grid) -> Vec<Message> {
+pub fn warnings_of(
+    features: Option<&Features>,
+    crs: Option<&Crs>,
+    bounds: Option<[f64; 4]>,
+    grid: &Grid,
+) -> Vec<Message> {
     let mut warnings = features.map(Features::warnings).unwrap_or_default();
     if let (Some(crs), None) = (crs, grid.crs()) {
         warnings.push(message!("the layer has no CRS, so it is taken to be in the shapes', {crs}"));
+    }
+    if let (None, Some(own), Some(bounds)) = (crs, grid.crs(), bounds)
+        && own.mistakes_degrees(bounds, Some(grid.bounds()))
+    {
+        warnings.push(
+            message!("the layer is projected; for longitude and latitude, give {LONLAT}"; LONLAT),
+        );
     }
     #[cfg(feature = "crs")]
     warnings.extend(crs.and_then(|crs| grid.transformer_from(crs).ok()?.warning_on(grid)));

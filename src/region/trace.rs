@@ -95,10 +95,12 @@ impl Tracer<'_> {
         });
         is_straight || {
             let Rect { west, south, east, north } = Rect::around(&points);
-            let room = (east - west).max(north - south);
+            let (across, up) = (east - west, north - south);
+            // A map may bend a line any way. Near a pole, longitude changes far more than latitude.
+            let [across, up] = if self.turn.is_some() { [across, up] } else { [across.max(up); 2] };
             // Long steps in longitude may have been taken the wrong way round.
-            self.turn.is_none_or(|turn| room < turn / 8.0)
-                && !(self.matters)([west - room, south - room, east + room, north + room].into())
+            self.turn.is_none_or(|turn| across < turn / 8.0)
+                && !(self.matters)([west - across, south - up, east + across, north + up].into())
         }
     }
 }

@@ -243,3 +243,55 @@ fn what_cannot_be_projected_is_refused_and_what_is_doubtful_is_named() {
         assert!(layer.areas(&antipodes, Coverage::Exact).unwrap().is_empty());
     });
 }
+
+#[test]
+fn a_projected_shape_across_the_seam_takes_its_own_pixels_and_is_joined() {
+    let bbox = [3e6, -3e6, 4.4e6, -1e6];
+    for crs in ["3832", "+proj=laea +lon_0=150 +datum=WGS84"] {
+        let region = Region::bbox(bbox).unwrap().with_crs(crs.parse::<Crs>().unwrap());
+        with_map(0, |layer| {
+            let (touched, exact) = (
+                layer.within(&region, None).unwrap(),
+                layer.areas(&region, Coverage::Exact).unwrap(),
+            );
+            let pixels = touched.areas().unwrap()[0].pixels;
+            assert!(exact[0].pixels < pixels && pixels < 2.0 * exact[0].pixels, "{crs}: {pixels}");
+            assert!(touched.clipped().unwrap().grid().width() < 10, "{crs}");
+        });
+    }
+}
+
+#[test]
+fn a_shape_may_overshoot_the_rim_of_its_map_a_little() {
+    let shapes: [(&str, &[Point]); 3] = [
+        (
+            "6933",
+            &[[-17367530.45, -7e6], [17367530.45, -7e6], [17367530.45, 1e6], [-17367530.45, 1e6]],
+        ),
+        ("ESRI:54009", &[[112.66, -9020047.85], [-112.66, -9020047.85], [-9e6, -5e6], [9e6, -5e6]]),
+        ("3395", &[[-5e6, -2.4e8], [5e6, -2.4e8], [5e6, 0.0], [-5e6, 0.0]]),
+    ];
+    for (crs, ring) in shapes {
+        let crs: Crs = crs.parse().unwrap();
+        let region = Region::polygon(ring).unwrap().with_crs(crs.clone());
+        for map in [0, 8] {
+            with_map(map, |layer| {
+                assert!(assert_takes(layer, &region, &crs, |point| ring_holds(ring, point)) > 100)
+            });
+        }
+    }
+}
+
+#[test]
+fn swapped_degrees_are_refused_on_any_layer_and_an_overhang_is_named() {
+    with_map(0, |layer| {
+        let swapped = Region::bbox([30.0, -120.0, 45.0, -80.0]).unwrap().with_crs(Crs::wgs84());
+        let error = layer.within(&swapped, None).unwrap_err();
+        assert!(error.to_string().contains("latitude -120 is past a pole"), "{error}");
+    });
+    let region = Region::bbox([0.0, 0.0, 1.0, 1.0]).unwrap().with_crs(Crs::wgs84());
+    for (west, warnings) in [(1.7e7, 1), (1.4e7, 0)] {
+        let grid = Grid::new(100, 100).unwrap().placed(west, 1e6, 6e4, 6e4).unwrap();
+        assert_eq!(region.warnings(&grid.with_crs(Some("3395".parse().unwrap()))).len(), warnings);
+    }
+}

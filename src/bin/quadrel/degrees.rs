@@ -5,8 +5,6 @@ use quadrel::{Crs, Grid, PolygonLayer, Projector};
 use crate::session::Session;
 
 pub const ADVICE: &str = "the layer is projected; for longitude and latitude, give --lonlat";
-/// In a layer wider than this many units, a few hundred around the origin are hardly meant.
-const SMALL_LAYER: f64 = 20_000.0;
 
 /// A layer's CRS and bounds.
 #[derive(Clone, Copy)]
@@ -38,18 +36,9 @@ impl Footprint<'_> {
         Ok(projector)
     }
 
-    /// Whether a box in the layer's CRS is more likely in degrees. It may well hit the layer: world
-    /// projections have their origin on the map.
-    pub fn suspects(self, [west, south, east, north]: [f64; 4]) -> bool {
-        let fits_a_small_layer = |[left, bottom, right, top]: [f64; 4]| {
-            (right - left).max(top - bottom) <= SMALL_LAYER
-                && (west <= right && left <= east)
-                && (south <= top && bottom <= north)
-        };
-        west.abs().max(east.abs()) <= 360.0
-            && south.abs().max(north.abs()) <= 90.0
-            && self.crs.is_some_and(|crs| !crs.is_geographic())
-            && !self.bounds.is_some_and(fits_a_small_layer)
+    /// Whether a box in the layer's CRS is more likely in degrees.
+    pub fn suspects(self, bbox: [f64; 4]) -> bool {
+        self.crs.is_some_and(|crs| crs.mistakes_degrees(bbox, self.bounds))
     }
 
     pub fn warn_of_degrees(self, session: &Session, bbox: [f64; 4]) {
