@@ -33,8 +33,9 @@ pub fn around<'py>(
     let (xs, ys) = (contiguous::<f64>(&both.get_item(0)?)?, contiguous::<f64>(&both.get_item(1)?)?);
     let points: Vec<(f64, f64)> =
         xs.as_slice()?.iter().copied().zip(ys.as_slice()?.iter().copied()).collect();
-    let any_circle = run(py, || quadrel::Region::circle(0.0, 0.0, radius))?.with_crs(crs.clone());
-    region::warn(py, any_circle.warnings(layer.grid()))?;
+    if let Some(Ok(first)) = points.first().map(|&(x, y)| quadrel::Region::circle(x, y, radius)) {
+        region::warn(py, first.with_crs(crs.clone()).warnings(layer.grid()))?;
+    }
     let counts = run(py, || layer.areas_around(&points, crs.as_ref(), radius, coverage))?;
     let (numbers, rows): (Vec<i64>, Vec<_>) =
         flattened((0..).zip(counts.iter().map(Vec::as_slice)));

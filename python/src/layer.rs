@@ -341,7 +341,10 @@ impl Layer {
     ) -> PyResult<Object<'py>> {
         let (window, within) = (region::take(options, "window")?, region::take(options, "within")?);
         let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
-        let options = convert::stats_options(options)?.window(window);
+        let mut options = convert::stats_options(options)?.window(window);
+        if region::needs_no_wrap(&self.inner, window, within.as_ref()) {
+            options = options.wrap(false);
+        }
         plain(py, run(py, || layer.stats_with(options))?)
     }
 
@@ -358,6 +361,7 @@ impl Layer {
         within: Option<Object<'py>>,
     ) -> PyResult<Option<Bound<'py, PyDict>>> {
         let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
+        let wrap = wrap && !region::needs_no_wrap(&self.inner, window, within.as_ref());
         let options = ComponentOptions::new()
             .connectivity(convert::connectivity(connectivity)?)
             .window(window)
@@ -381,6 +385,11 @@ impl Layer {
     ) -> PyResult<Bound<'py, PyDict>> {
         let (py, layers) = (other.py(), [&self.inner, &other.get().inner]);
         let Some(zones) = zones else {
+            if field.is_some() || within.is_none() && (crs.is_some() || coverage.is_some()) {
+                return Err(pyo3::exceptions::PyValueError::new_err(
+                    "field goes with zones, and crs and coverage with zones or within",
+                ));
+            }
             let within =
                 within.map(|shape| Placed::new(&shape, crs.as_ref(), coverage)).transpose()?;
             return areas::overlaps(py, layers, within);

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use pyo3::exceptions::PyValueError;
+use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::intern;
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyString, PyType};
@@ -10,6 +10,8 @@ use quadrel::{Caller, Coverage, Features, Grid, LoadOptions, Message, Selection,
 
 use crate::call::{Recipe, exception, recipe, run};
 use crate::convert::{self, Object};
+use crate::layer::Layer;
+use crate::mask::Mask;
 use crate::polygons::PolygonLayer;
 
 /// A shape with its CRS and coverage, for any call that takes a shape.
@@ -72,7 +74,10 @@ impl Region {
     }
 
     fn __repr__(&self) -> String {
-        format!("<{:?}>", self.placed.region)
+        let region = &self.placed.region;
+        let crs = convert::crs_text(region.crs()).filter(|text| text.starts_with("EPSG:"));
+        let place = region.bounds().map(|bounds| format!(" at {bounds:?}")).unwrap_or_default();
+        format!("<Region{place}{}>", crs.map(|crs| format!(" in {crs}")).unwrap_or_default())
     }
 }
 
@@ -87,8 +92,8 @@ impl Placed {
         }
         let region = if let Some(wkb) = wkb_of(shape)? {
             Features::from_wkb(wkb.as_bytes()).and_then(quadrel::Region::from_features)
-        } else if let Ok(layer) = shape.cast::<PolygonLayer>() {
-            Shapes::from(&layer.get().inner).to_region()
+        } else if shape.is_instance_of::<PolygonLayer>() {
+            Zones::new(shape, None, crs)?.shapes().to_region()
         } else if let Ok(bbox) = shape.extract::<[f64; 4]>() {
             quadrel::Region::bbox(bbox)
         } else {
@@ -99,6 +104,9 @@ impl Placed {
 
     pub fn with(mut self, crs: Option<&Object<'_>>, coverage: Option<&str>) -> PyResult<Self> {
         if let Some(crs) = crs {
+            if self.region.bounds().is_none() {
+                return Err(PyValueError::new_err("a window is in pixels, and takes no crs"));
+            }
             self.region = self.region.with_crs(convert::crs(crs)?);
         }
         self.coverage = coverage.map(self::coverage).transpose()?.or(self.coverage);
@@ -127,6 +135,15 @@ pub fn view(
     let Some(within) = within else { return Ok((layer.clone(), convert::some_window(window)?)) };
     let selection = selection(layer, within)?;
     run(within.py(), || selection.view()).map(|(layer, window)| (layer, Some(window)))
+}
+
+/// A shape across the seam is joined in its view already.
+pub fn needs_no_wrap(
+    whole: &quadrel::Layer,
+    view: Option<quadrel::Window>,
+    within: Option<&Object<'_>>,
+) -> bool {
+    within.is_some() && view.is_some_and(|window| window.width() != whole.grid().width())
 }
 
 pub fn check_one_of<T>(other: Option<T>, within: Option<&Object<'_>>) -> PyResult<()> {
@@ -183,11 +200,14 @@ impl Zones {
 
     /// Warns of what is doubtful.
     pub fn on(&self, py: Python<'_>, grid: &Grid) -> PyResult<Shapes<'_>> {
-        let shapes: Shapes<'_> = match self {
+        warn(py, self.shapes().warnings(grid)).map(|()| self.shapes())
+    }
+
+    fn shapes(&self) -> Shapes<'_> {
+        match self {
             Self::Stored(layer) => layer.into(),
             Self::Read(features) => features.into(),
-        };
-        warn(py, shapes.warnings(grid)).map(|()| shapes)
+        }
     }
 }
 
@@ -210,6 +230,21 @@ fn features(
         let options = LoadOptions::new().field(field).crs(crs.map(convert::crs).transpose()?);
         let path: PathBuf = given.extract()?;
         return run(py, || Features::open(path, options));
+    }
+    let is_raster = given.is_instance_of::<Layer>() || given.is_instance_of::<Mask>();
+    if is_raster || given.is_instance_of::<Region>() || given.extract::<[f64; 4]>().is_ok() {
+        let advice = if is_raster {
+            "for rasters, use crosstab or mask"
+        } else {
+            "for one region, use areas"
+        };
+        return Err(PyTypeError::new_err(format!("polygons are needed, not {given:?}; {advice}")));
+    }
+    if given.extract::<String>().is_ok_and(|text| text.contains('.') && !text.contains(['(', '{']))
+    {
+        return Err(PyValueError::new_err(
+            "text is read as WKT or GeoJSON; for a file, give a pathlib.Path",
+        ));
     }
     let read = py
         .import("quadrel._shapes")?

@@ -129,7 +129,7 @@ def test_circles_around_points_equal_those_asked_one_by_one(modis):
         ("POLYGON ((0 0, 1 0, 1 1, 0 1))", "not closed"),
         ({"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}, "not closed"),
         ((0, 0, np.nan, 1), "not finite"),
-        (str(COUNTRIES), "line 1"),
+        (str(COUNTRIES), "pathlib.Path"),
     ],
 )
 def test_bad_shapes_are_refused(cover, shape, words):

@@ -24,6 +24,8 @@ fn every_command_and_flag_has_an_example() {
     for command in commands {
         assert!(examples.contains(&format!("quadrel {command} ")), "{command}");
         let help = help(Some(command));
+        let summary = help.split_whitespace().take(3).collect::<Vec<_>>().join(" ");
+        assert!(listed.contains(&summary), "{command} opens with {summary:?}");
         let firsts = help.lines().filter_map(|line| line.split_whitespace().next());
         for flag in firsts.filter(|word| word.starts_with("--")) {
             assert!(words.contains(&flag.split('[').next().unwrap()), "{command} {flag}");

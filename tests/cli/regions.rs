@@ -103,6 +103,14 @@ fn zones_come_from_files_in_any_crs_and_none_is_dropped() {
     assert!(pairs.starts_with("a,b,pixels,area_m2,zone\n"));
     assert_eq!(columns(&pairs, &[0, 2, 4]), ["41,1,'=north", ",0,speck", ",0,far"]);
 
+    for zones in ["utm.geojson --field name", "utm"] {
+        let line = format!(
+            "crosstab s cover cover --zones {zones} --bbox 891000,5.9e6,94e4,61e5 --crs 3857"
+        );
+        assert_eq!(shell.ok(&line), pairs);
+    }
+    shell.ok("stats s cover --window 0,0,1,1 --lonlat");
+
     shell.ok("rasterize s utm.geojson painted --like cover --coverage touched");
     assert_eq!(columns(&shell.ok("areas s painted"), &[0, 1]), ["0,3", "1,1"]);
     shell.ok("mask s cover utm.geojson masked");
@@ -155,6 +163,11 @@ fn a_miss_is_an_empty_answer_with_a_warning_and_bad_shapes_are_errors() {
         ("stats s cover --within west --coverage exact", 1, "only areas and zonal"),
         ("zonal s cover west --field name", 1, "--field is for files"),
         ("zonal s cover west --crs 32632", 1, "load it again with --crs"),
+        ("zonal s cover cover --coverage exact", 1, "--coverage is for shapes"),
+        ("zonal s cover west --align nearest", 1, "--align is for a second raster"),
+        ("crosstab s cover cover --field name", 1, "--field is for --zones"),
+        ("stats s cover --bbox 8,47,9,48 --encoding latin1", 1, "are for files"),
+        ("areas s cover --points west.wkt --radius 2e7", 1, "error: the radius"),
         ("features s west --within west", 1, "only by --bbox"),
     ] {
         shell.fails(line, status, words);

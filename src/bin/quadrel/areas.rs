@@ -9,7 +9,7 @@ use crate::args;
 use crate::failure::{Failure, Result};
 use crate::points::{self, PointRows, Table};
 use crate::print::{Field, Rows, table};
-use crate::region::{Named, short, warn_of_miss};
+use crate::region::{Named, refuse, short};
 use crate::session::Session;
 
 const COLUMNS: [&str; 4] = ["value", "pixels", "area_m2", "share"];
@@ -26,8 +26,8 @@ pub fn areas(session: &mut Session, args: args::Areas) -> Result {
     }
     let selection = layer.within(&args.region.on(session, &store, layer.grid())?, coverage)?;
     let classes = selection.areas()?;
-    if classes.is_empty() && selection.is_empty()? {
-        warn_of_miss(session, layer.grid());
+    if classes.is_empty() {
+        session.warn_all(selection.warning()?);
     }
     if session.json {
         let row = |class: &ClassArea| {
@@ -99,7 +99,10 @@ fn around_points(
     let (reading, metres) = (&args.region.reading, args.region.radius.unwrap_or(f64::NAN));
     let crs = reading.crs();
     let circle = |[x, y]: [f64; 2]| Region::circle(x, y, metres).map(|it| it.with_crs(crs.clone()));
-    session.warn_all(circle([0.0; 2])?.warnings(layer.grid()));
+    refuse(reading.source_layer.is_some(), "--source-layer is for files of polygons")?;
+    if crs.is_some() {
+        session.warn_all(circle([0.0; 2])?.warnings(layer.grid()));
+    }
     let count = |points: &[(f64, f64)]| layer.areas_around(points, crs.as_ref(), metres, coverage);
     // What is wrong with the question is no fault of a row.
     count(&[])?;
@@ -168,6 +171,8 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
     let polygons = match args.reading.open(&store, &args.zones, args.valued.field.as_deref())? {
         Named::Raster(zones) => {
             let zones = args.align.onto(session, zones, layer.grid())?;
+            // Asked of the layer first, a refusal has the grids in the order of the arguments.
+            layer.mask(&zones.select(0))?;
             let overlaps = zones.crosstab(&layer)?;
             session.warn_of_units(layer.grid().crs());
             warn_if_apart(session, overlaps.is_empty());
@@ -175,6 +180,7 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
         }
         Named::Polygons(polygons) => polygons,
     };
+    args.align.refuse_for_polygons()?;
     let zones = layer.zonal_areas(polygons.on(session, layer.grid()), coverage);
     let zones = zones.map_err(|error| Failure::from(error).within(short(&args.zones)))?;
     session.warn_of_units(layer.grid().crs());
@@ -186,7 +192,9 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
     Ok(rows.finish()?)
 }
 
-pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
+pub fn crosstab(session: &mut Session, mut args: args::Crosstab) -> Result {
+    refuse(args.valued.field.is_some() && args.zones.is_none(), "--field is for --zones")?;
+    args.region.shares_reading = args.zones.is_some();
     let store = session.read(&args.store)?;
     let mut a = store.layer(&args.a)?;
     let b = args.align.onto(session, store.layer(&args.b)?, a.grid())?;
@@ -203,7 +211,11 @@ pub fn crosstab(session: &mut Session, args: args::Crosstab) -> Result {
         a = selection.to_layer()?;
     }
     let (reading, field) = (&args.region.reading, args.valued.field.as_deref());
-    let polygons = reading.polygons(&store, text, field)?;
+    let polygons = if args.region.is_given() {
+        reading.zones_beside_a_region(&store, text, field)?
+    } else {
+        reading.polygons(&store, text, field)?
+    };
     let zones =
         a.crosstab_zones(&b, polygons.on(session, a.grid()), reading.coverage.unwrap_or_default())?;
     warn_of_empty_zones(session, zones.iter().map(|zone| zone.overlaps.is_empty()));

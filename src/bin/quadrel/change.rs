@@ -87,6 +87,7 @@ pub fn mask(session: &mut Session, args: args::Masking) -> Result {
                         .into(),
                 );
             }
+            args.align.refuse_for_polygons()?;
             return Ok(args.region.select(session, store, &layer)?.to_layer()?);
         };
         let mask = match reading.open(store, mask, args.valued.field.as_deref())? {
@@ -95,6 +96,7 @@ pub fn mask(session: &mut Session, args: args::Masking) -> Result {
                 .onto(session, mask, layer.grid())?
                 .select(args.classes.class.clone().unwrap_or_default()),
             Named::Polygons(polygons) => {
+                args.align.refuse_for_polygons()?;
                 let (shapes, all) =
                     (polygons.on(session, layer.grid()), (i64::MIN..=i64::MAX).into());
                 let painted =

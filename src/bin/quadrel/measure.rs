@@ -12,15 +12,17 @@ use crate::session::{AnyLayer, METRES_ASSUMED, Session, commit};
 use crate::{Result, args, polygons};
 
 pub fn stats(session: &mut Session, args: args::Stats) -> Result {
-    let (layer, window) = match session.any_layer(&args.at)? {
-        (store, AnyLayer::Raster(layer)) => args.region.view(session, &store, &layer)?,
+    let (store, whole) = match session.any_layer(&args.at)? {
+        (store, AnyLayer::Raster(layer)) => (store, layer),
         (_, AnyLayer::Polygons(layer)) => return polygons::stats(session, &layer, &args),
     };
+    let (layer, window) = args.region.view(session, &store, &whole)?;
+    let wrap = args.region.wraps(args.wrap, window, whole.grid());
     if args.touching.connectivity != Connectivity::Four && !args.topology {
         session.warn("--connectivity changes nothing without --topology");
     }
     let options =
-        StatsOptions::new().window(window).wrap(args.wrap).moments(args.moments).edges(args.edges);
+        StatsOptions::new().window(window).wrap(wrap).moments(args.moments).edges(args.edges);
     let options = options.topology(args.topology.then_some(args.touching.connectivity));
     let mut stats = args
         .class
@@ -104,12 +106,12 @@ fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Resul
 pub fn components(session: &mut Session, args: args::Components) -> Result {
     let writer = args.label.as_ref().map(|_| session.writer(&args.at.store, false)).transpose()?;
     let store = session.read(&args.at.store)?;
-    let layer = only(store.layer(&args.at.layer)?, args.class)?;
-    let (layer, window) = args.region.view(session, &store, &layer)?;
+    let whole = only(store.layer(&args.at.layer)?, args.class)?;
+    let (layer, window) = args.region.view(session, &store, &whole)?;
     let options = ComponentOptions::new()
         .connectivity(args.touching.connectivity)
         .window(window)
-        .wrap(args.wrap);
+        .wrap(args.region.wraps(args.wrap, window, whole.grid()));
     session.warn_of_units(layer.grid().crs());
     let columns = "id,value,pixels,area_m2,perimeter_px,perimeter_m,holes,centroid_x,centroid_y,west,south,east,north";
     let (mut rows, mut printed) = (Rows::new(session, columns.split(',')), io::Result::Ok(()));

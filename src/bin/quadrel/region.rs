@@ -46,6 +46,7 @@ impl Reading {
     /// A layer of that name comes before a file.
     pub fn open(&self, store: &Store, text: &str, field: Option<&str>) -> Result<Named> {
         if store.layer_names().any(|name| name == text) {
+            self.refuse_flags_of_files()?;
             return self.stored(AnyLayer::open(store, text)?, text, field);
         }
         let options = LoadOptions::new().field(field).crs(self.crs.clone());
@@ -69,6 +70,28 @@ impl Reading {
         }
     }
 
+    /// For zones beside a region: `--crs` is then the region's, and theirs only if they have none.
+    pub fn zones_beside_a_region(
+        &self,
+        store: &Store,
+        text: &str,
+        field: Option<&str>,
+    ) -> Result<Polygons> {
+        Ok(match (Self { crs: None, ..self.clone() }).polygons(store, text, field)? {
+            Polygons::Read(features) if features.crs().is_none() => {
+                Polygons::Read(features.with_crs(self.crs()))
+            }
+            polygons => polygons,
+        })
+    }
+
+    pub fn refuse_flags_of_files(&self) -> Result {
+        refuse(
+            self.source_layer.is_some() || self.encoding.is_some(),
+            "--source-layer and --encoding are for files",
+        )
+    }
+
     fn stored(&self, layer: AnyLayer, name: &str, field: Option<&str>) -> Result<Named> {
         let (crs, own_field) = match &layer {
             AnyLayer::Raster(layer) => (layer.grid().crs(), None),
@@ -84,7 +107,13 @@ impl Reading {
             .into());
         }
         Ok(match layer {
-            AnyLayer::Raster(layer) => Named::Raster(layer),
+            AnyLayer::Raster(layer) => {
+                refuse(
+                    self.coverage.is_some(),
+                    "--coverage is for shapes; for a raster on another grid, give --align",
+                )?;
+                Named::Raster(layer)
+            }
             AnyLayer::Polygons(layer) => Named::Polygons(Polygons::Stored(layer)),
         })
     }
@@ -95,12 +124,20 @@ impl Region {
         self.window.is_some() || self.bbox.is_some() || self.is_shape()
     }
 
+    /// Whether to wrap the view of this region. A shape across the seam is joined already.
+    pub fn wraps(&self, is_asked: bool, window: Window, grid: &Grid) -> bool {
+        is_asked && (!self.is_shape() || window.width() == grid.width())
+    }
+
     fn is_shape(&self) -> bool {
         self.within.is_some() || self.around.is_some()
     }
 
     /// The region, or else the whole grid, after any warnings about it.
     pub fn on(&self, session: &Session, store: &Store, grid: &Grid) -> Result<quadrel::Region> {
+        if self.within.is_none() && !self.shares_reading {
+            self.reading.refuse_flags_of_files()?;
+        }
         let region = if let Some(text) = &self.within {
             self.reading.polygons(store, text, None)?.shapes().to_region()?
         } else if let Some(([x, y], metres)) = self.around.zip(self.radius) {
@@ -113,9 +150,6 @@ impl Region {
         if self.reading.lonlat && grid.crs().is_none() {
             Footprint::from(grid).projector(session)?;
         }
-        if let Some(bounds) = region.bounds().filter(|_| region.crs().is_none()) {
-            Footprint::from(grid).warn_of_degrees(session, bounds);
-        }
         session.warn_all(region.warnings(grid));
         Ok(region)
     }
@@ -127,9 +161,7 @@ impl Region {
     /// Like [`Self::select`], for a question, to which no pixel at all is an answer too.
     pub fn ask(&self, session: &Session, store: &Store, layer: &Layer) -> Result<Selection> {
         let selection = self.select(session, store, layer)?;
-        if selection.is_empty()? {
-            warn_of_miss(session, layer.grid());
-        }
+        session.warn_all(selection.warning()?);
         Ok(selection)
     }
 
@@ -155,14 +187,18 @@ impl Region {
     }
 }
 
-pub fn warn_of_miss(session: &Session, grid: &Grid) {
-    let [west, south, east, north] = grid.bounds();
-    session.warn(format_args!(
-        "the region holds no pixel: it is too small, or outside the extent {west},{south},{east},{north}"
-    ));
+pub fn refuse(is_wrong: bool, why: &str) -> Result {
+    if is_wrong { Err(why.into()) } else { Ok(()) }
 }
 
 impl Align {
+    pub fn refuse_for_polygons(&self) -> Result {
+        refuse(
+            self.align.is_some(),
+            "--align is for a second raster; polygons are reprojected without it",
+        )
+    }
+
     /// The layer as it is, unless it was asked to be resampled.
     pub fn onto(&self, session: &Session, layer: Layer, grid: &Grid) -> Result<Layer> {
         let Some(method) = self.align else { return Ok(layer) };

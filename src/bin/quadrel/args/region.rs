@@ -8,7 +8,7 @@ use super::{bbox, crs};
 #[derive(Args)]
 pub struct Region {
     /// Only these pixels
-    #[arg(long, value_name = "COL,ROW,WIDTH,HEIGHT", allow_hyphen_values = true, group = "region")]
+    #[arg(long, value_name = "COL,ROW,WIDTH,HEIGHT", allow_hyphen_values = true, groups = ["region", "placed"])]
     pub window: Option<Window>,
     /// Only this box; it may cross the antimeridian
     #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox, groups = ["region", "placed"])]
@@ -24,10 +24,13 @@ pub struct Region {
     pub radius: Option<f64>,
     #[command(flatten)]
     pub reading: Reading,
+    /// Whether zones are read with the same flags.
+    #[arg(skip)]
+    pub shares_reading: bool,
 }
 
-/// How boxes, points and shapes are taken.
-#[derive(Args)]
+// How boxes, points and shapes are taken. A doc comment would replace each command's own help.
+#[derive(Args, Clone)]
 #[command(group = ArgGroup::new("placed").multiple(true))]
 pub struct Reading {
     /// Coordinates that name no CRS are WGS 84 longitude and latitude, not in the layer's
@@ -38,7 +41,7 @@ pub struct Reading {
     pub crs: Option<Crs>,
     /// The pixels that count: by their centre, if touched at all, or in areas and zonal by the exact
     /// fraction [default: center, but touched for a box, except in areas]
-    #[arg(long, value_name = "center|touched|exact")]
+    #[arg(long, value_name = "center|touched|exact", requires = "placed")]
     pub coverage: Option<Coverage>,
     /// The layer to read, of a file that holds several
     #[arg(long, value_name = "NAME", requires = "placed")]
