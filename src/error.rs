@@ -60,7 +60,7 @@ impl Term {
     pub const FIELD: Self = Self(["LoadOptions::field", "--field", "field="]);
     pub const FORMAT: Self = Self(["Layer::export_codes", "--format", "format="]);
     pub const GDAL: Self = Self([
-        "GDAL's tools (the package gdal-bin or gdal), and use Transaction::opener",
+        "GDAL's tools (the package gdal-bin or gdal)",
         "GDAL's tools, such as gdal_translate and ogr2ogr (the package gdal-bin or gdal)",
         "rasterio, or GDAL's tools (the package gdal-bin or gdal)",
     ]);

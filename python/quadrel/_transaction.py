@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from . import _inputs, _shapes
 from ._inputs import Palette, Window
-from ._native import Features, Grid, Input, Layer, LoadOptions, Mask, RawWriter, Store
+from ._native import Features, Grid, Input, Layer, LoadOptions, Mask, RawWriter, Region, Store
 
 
 class Transaction:
@@ -170,8 +170,8 @@ class Transaction:
         """Lays the valid pixels of another layer on the same lattice over a layer."""
         self._raw.update(name, patch)
 
-    def fill(self, name: str, window: Window, value: int | None) -> None:
-        """Sets a window to one value."""
+    def fill(self, name: str, window: Window | Region, value: int | None) -> None:
+        """Sets a window, or a `Region`, to one value."""
         self._raw.fill(name, window, value)
 
     def write_window(self, name: str, window: Window, pixels: ArrayLike) -> None:

@@ -177,7 +177,7 @@ pub fn warn(py: Python<'_>, warnings: Vec<Message>) -> PyResult<()> {
 /// Features with values.
 pub enum Zones {
     Stored(quadrel::PolygonLayer),
-    Read(Features),
+    Read(Box<Features>),
 }
 
 impl Zones {
@@ -187,7 +187,7 @@ impl Zones {
         crs: Option<&Object<'_>>,
     ) -> PyResult<Self> {
         let Ok(layer) = given.cast::<PolygonLayer>() else {
-            return features(given, field, crs, true).map(Self::Read);
+            return features(given, field, crs, true).map(|read| Self::Read(read.into()));
         };
         let layer = &layer.get().inner;
         if crs.is_some() || field.is_some() && field != layer.field() {
@@ -206,7 +206,7 @@ impl Zones {
     fn shapes(&self) -> Shapes<'_> {
         match self {
             Self::Stored(layer) => layer.into(),
-            Self::Read(features) => features.into(),
+            Self::Read(features) => (&**features).into(),
         }
     }
 }

@@ -17,6 +17,7 @@ use crate::layer::Layer;
 use crate::parts::{self, Import, Input, LoadOptions, Spec, layer_spec};
 use crate::patches::Patches;
 use crate::rasterio::Rasterio;
+use crate::region::{self, Placed, Region};
 use crate::store::Store;
 
 type Pending<'w> = Option<Transaction<'w>>;
@@ -214,6 +215,14 @@ impl RawWriter {
         window: Object<'_>,
         value: Option<i64>,
     ) -> PyResult<()> {
+        if window.is_instance_of::<Region>() {
+            let Placed { region, coverage } = Placed::new(&window, None, None)?;
+            let warnings = self.step(py, |tx| {
+                let warnings = region.warnings(tx.store().layer(name)?.grid());
+                tx.fill_region(name, &region, coverage, value).map(|()| warnings)
+            })?;
+            return region::warn(py, warnings);
+        }
         let window = convert::window(&window)?;
         self.step(py, |tx| tx.fill(name, window, value))
     }

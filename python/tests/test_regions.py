@@ -97,6 +97,19 @@ def test_the_other_calls_take_a_shape(cover, pixels, tmp_path):
     assert (batch["col"][0], batch["row"][0], batch["level"][0]) == cover.leaf_at(5, 5)
 
 
+def test_a_region_can_be_filled(path, pixels):
+    with quadrel.begin(path) as tx:
+        tx.fill("cover", quadrel.Region(TRIANGLE), 9)
+    filled = quadrel.open(path)["cover"].read()
+    assert np.array_equal(filled, np.where(inside(np.ones_like(pixels), TRIANGLE), 9, pixels))
+
+
+def test_degrees_on_a_projected_layer_are_noticed(modis):
+    projected = modis.warp(crs=3857, resolution=1e6)
+    with pytest.warns(UserWarning, match="give crs=4326"):
+        projected.areas(shapely.box(8, 47, 9, 48))
+
+
 def test_zones_come_from_a_frame_a_path_or_a_layer_and_none_is_dropped(cover, path, tmp_path):
     shapes = [TRIANGLE, shapely.box(0, 0, 1, 1)]
     frame = geopandas.GeoDataFrame({"name": ["in", "out"]}, geometry=shapes, crs=32612).to_crs(4326)
@@ -128,7 +141,7 @@ def test_circles_around_points_equal_those_asked_one_by_one(modis):
         (shapely.Point(1, 1), "not a polygon"),
         ("POLYGON ((0 0, 1 0, 1 1, 0 1))", "not closed"),
         ({"type": "Polygon", "coordinates": [[[0, 0], [1, 0], [1, 1], [0, 1]]]}, "not closed"),
-        ((0, 0, np.nan, 1), "not finite"),
+        ((0, 100, np.nan, 101), "not finite"),
         (str(COUNTRIES), "pathlib.Path"),
     ],
 )
@@ -139,11 +152,11 @@ def test_bad_shapes_are_refused(cover, shape, words):
 
 def test_a_miss_is_empty_and_doubts_are_warned_of(cover, modis):
     assert (
-        counts(cover.areas((0, 0, 1, 1))) == {}
-        and cover.stats(within=(0, 0, 1, 1))["classes"] == []
+        counts(cover.areas((0, 100, 1, 101))) == {}
+        and cover.stats(within=(0, 100, 1, 101))["classes"] == []
     )
     with pytest.raises(ValueError, match="holds no pixel"):
-        cover.clip((0, 0, 1, 1))
+        cover.clip((0, 100, 1, 101))
     with pytest.raises(ValueError, match="not both"):
         cover.stats(within=TRIANGLE, window=(0, 0, 1, 1))
     with pytest.warns(UserWarning, match="the long way round"):

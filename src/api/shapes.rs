@@ -130,6 +130,11 @@ impl<'a> Shapes<'a> {
         }
     }
 
+    pub(super) fn was_stored_without_geometry(self, feature: u32) -> Result<bool> {
+        let Kind::Stored(layer) = self.0 else { return Ok(false) };
+        Ok(layer.feature(feature)?.polygons.is_empty())
+    }
+
     /// Checks the shapes, and finds their way onto a grid.
     pub(super) fn route(self, grid: &Grid) -> Result<Route> {
         if let Kind::InMemory(features) = self.0 {

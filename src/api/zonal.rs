@@ -65,6 +65,24 @@ fn zones_of(shapes: Shapes<'_>) -> Result<Vec<Zone>> {
     Ok(zones)
 }
 
+/// Each zone's value and counts. A load has already warned of its features that have no geometry,
+/// so those make no zone.
+fn reported(
+    shapes: Shapes<'_>,
+    zones: Vec<Zone>,
+    counts: Vec<Vec<ClassArea>>,
+) -> Result<Vec<(Attribute, Vec<ClassArea>)>> {
+    let mut rows = Vec::with_capacity(zones.len());
+    for (Zone(value, features), classes) in zones.into_iter().zip(counts) {
+        let mut is_zone = !classes.is_empty();
+        for feature in features {
+            is_zone = is_zone || !shapes.was_stored_without_geometry(feature)?;
+        }
+        rows.extend(is_zone.then_some((value, classes)));
+    }
+    Ok(rows)
+}
+
 impl Layer {
     /// [`Self::zonal_areas`] by pixel centre, as one list, which has no row for an empty zone.
     /// For zones from a raster, use [`Self::crosstab`].
@@ -105,11 +123,8 @@ impl Layer {
             Some(polygons) => self.count_in_one_pass(polygons, &zones)?,
             None => self.count_zones(&**self.source(), shapes, &zones, coverage)?,
         };
-        Ok(zones
-            .into_iter()
-            .zip(counts)
-            .map(|(Zone(zone, _), classes)| ZoneAreas { zone, classes })
-            .collect())
+        let reported = reported(shapes, zones, counts)?.into_iter();
+        Ok(reported.map(|(zone, classes)| ZoneAreas { zone, classes }).collect())
     }
 
     /// [`Self::crosstab`] within each zone, as in [`Self::zonal_areas`], which has an example.
@@ -123,11 +138,9 @@ impl Layer {
         let (shapes, paired) = (zones.into(), self.paired_with(other)?);
         let zones = zones_of(shapes)?;
         let counts = self.count_zones(&paired.source, shapes, &zones, coverage)?;
-        let row = |(Zone(zone, _), pairs): (Zone, Vec<_>)| ZoneOverlaps {
-            zone,
-            overlaps: paired.overlaps(&pairs),
-        };
-        Ok(zones.into_iter().zip(counts).map(row).collect())
+        let row =
+            |(zone, pairs): (_, Vec<_>)| ZoneOverlaps { zone, overlaps: paired.overlaps(&pairs) };
+        Ok(reported(shapes, zones, counts)?.into_iter().map(row).collect())
     }
 
     /// [`Self::areas`] for a [circle](crate::Region::circle) around each point, in their order.

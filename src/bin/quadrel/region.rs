@@ -19,14 +19,14 @@ pub enum Named {
 
 pub enum Polygons {
     Stored(PolygonLayer),
-    Read(Features),
+    Read(Box<Features>),
 }
 
 impl Polygons {
     pub fn shapes(&self) -> Shapes<'_> {
         match self {
             Self::Stored(layer) => layer.into(),
-            Self::Read(features) => features.into(),
+            Self::Read(features) => (&**features).into(),
         }
     }
 
@@ -59,7 +59,7 @@ impl Reading {
             _ => Failure::from(error),
         })?;
         let crs = features.crs().cloned().or_else(|| self.crs());
-        Ok(Named::Polygons(Polygons::Read(features.with_crs(crs))))
+        Ok(Named::Polygons(Polygons::Read(features.with_crs(crs).into())))
     }
 
     /// Like [`Self::open`], where a raster will not do.
@@ -79,7 +79,7 @@ impl Reading {
     ) -> Result<Polygons> {
         Ok(match (Self { crs: None, ..self.clone() }).polygons(store, text, field)? {
             Polygons::Read(features) if features.crs().is_none() => {
-                Polygons::Read(features.with_crs(self.crs()))
+                Polygons::Read(features.with_crs(self.crs()).into())
             }
             polygons => polygons,
         })
