@@ -117,14 +117,14 @@ def coverage(work: Path, source: Path) -> Iterator[Row]:
     layer = quadrel.open(path, THREADS).layer("layer")
     frame = geopandas.read_file(COUNTRIES)
     with rasterio.Env(GDAL_CACHEMAX=2048), rasterio.open(source) as raster:
-        times, (table, expected) = medians(
+        (zonal, extracting), (table, expected) = medians(
             lambda: layer.zonal(frame, coverage="exact"), lambda: by_exactextract(raster, frame)
         )
     rows = zip(table["zone"], table["value"].tolist(), table["pixels"], strict=True)
     for zone, own in itertools.groupby(rows, lambda row: row[0]):
         check_fractions("countries", {row[1]: row[2] for row in own}, expected[zone])
     shutil.rmtree(path)
-    yield Row("Exact coverage", "countries on koppen", *times, "exactextract", 100)
+    yield Row("Exact coverage", "countries on koppen", zonal, extracting, "exactextract", 100)
 
 
 def circles(work: Path) -> Iterator[Row]:
