@@ -57,7 +57,7 @@ def check_nearest(layer: quadrel.Layer, warped: quadrel.Layer, gdals: Path) -> N
             expected = layer.sample(*at, pixel=True)
             check("warp", found[has_image].filled(0)[is_clear], expected.filled(0)[is_clear])
             theirs = raster.read(1, window=((top, top + 128), (left, left + 128)))
-            same, total = same + (found == theirs).filled(False).sum(), total + found.count()
+            same, total = same + (found == theirs).filled(False).sum(), total + np.ma.count(found)
     check("gdalwarp", same > 0.9 * total, True)
 
 
@@ -88,7 +88,7 @@ def row_areas(grid: quadrel.Grid) -> NDArray[Any]:
         np.sin(np.radians(np.linspace(north, south, grid.height + 1))),
         crs.get_geod().es ** 0.5,
     )
-    return -np.diff(sines / (1 - (e * sines) ** 2) + np.arctanh(e * sines) / e)
+    return np.asarray(-np.diff(sines / (1 - (e * sines) ** 2) + np.arctanh(e * sines) / e))
 
 
 def check_majority(layer: quadrel.Layer, pixels: NDArray[Any], found: NDArray[Any]) -> None:
