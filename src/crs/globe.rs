@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::mapping::Mapping;
 use super::recent::Recent;
-use super::{Crs, OVERSHOOT, Surface, Transformer};
+use super::{Crs, Ellipsoid, OVERSHOOT, Surface, Transformer};
 use crate::error::Result;
 
 /// Points along each side of a layer that tell how far it reaches.
@@ -20,6 +20,8 @@ const SHORT_OF_THE_POLE: f64 = FRAC_PI_2 - 1e-5;
 /// A point may lie past the rim of a map by this share of its distance from the middle. Rounding puts
 /// vertices there, and so does a straight edge between two on a rim that curves inwards.
 const PAST_THE_RIM: f64 = 0.01;
+/// The radians around a pole that such maps as Mollweide's and Mercator's do not resolve.
+const BLUR: f64 = 1e-4;
 
 /// Points on the globe are radians from Greenwich, on the second system's datum.
 pub struct Globe {
@@ -28,6 +30,8 @@ pub struct Globe {
     to: End,
     /// Boxes that hold all of the layer, and in which its map has no cut.
     pub lobes: Vec<[f64; 4]>,
+    /// Within so many radians of a pole, what is lifted is mostly rounding error.
+    pub blur: f64,
 }
 
 struct End {
@@ -44,7 +48,13 @@ impl Globe {
             let globe = transformer.mappings().map(|[start, end]| {
                 let from = End { mapping: start, surface: from.surface() };
                 let to = End { mapping: end, surface: to.surface() };
-                Arc::new(Self { lobes: to.lobes(bounds), transformer, from, to })
+                Arc::new(Self {
+                    lobes: to.lobes(bounds),
+                    blur: from.blur_at_poles(),
+                    transformer,
+                    from,
+                    to,
+                })
             });
             Ok(((from.clone(), to.clone(), bounds), globe))
         };
@@ -96,7 +106,10 @@ impl End {
     /// Where the line from the middle of the map to a point just off it leaves the map.
     fn on_the_rim(&self, point: [f64; 2]) -> [f64; 2] {
         let lobes = self.mapping.lobes();
-        let middle = self.project([lobes[0][0].midpoint(lobes[lobes.len() - 1][2]), 0.0]);
+        let mut middle = self.project([lobes[0][0].midpoint(lobes[lobes.len() - 1][2]), 0.0]);
+        // Mercator's poles are written as any large number.
+        let is_polar = self.is_endless() && (point[1] - middle[1]).abs() > 5e7;
+        middle[0] = if is_polar { point[0] } else { middle[0] };
         let at = |share: f64| {
             self.unproject([0, 1].map(|axis| middle[axis] + (point[axis] - middle[axis]) * share))
         };
@@ -105,10 +118,22 @@ impl End {
             let share = f64::midpoint(on, off);
             *(if at(share)[0].is_nan() { &mut off } else { &mut on }) = share;
         }
-        // Mercator's poles are written as any large number.
-        let is_near = on >= 1.0 - PAST_THE_RIM
-            || lobes.len() == 1 && self.is_endless() && at(on)[1].abs() > SHORT_OF_THE_POLE;
-        if is_near { at(on) } else { [f64::NAN; 2] }
+        if is_polar || on >= 1.0 - PAST_THE_RIM { at(on) } else { [f64::NAN; 2] }
+    }
+
+    /// A map that squeezes or stretches the ground at a pole loses digits around it.
+    fn blur_at_poles(&self) -> f64 {
+        const STEP: f64 = 1e-6;
+        let is_true = |longitude: f64, sign: f64| {
+            let [pole, near] =
+                [0.0, STEP].map(|off| self.project([longitude, sign * (FRAC_PI_2 - off)]));
+            let scale = (pole[0] - near[0]).hypot(pole[1] - near[1])
+                * self.surface.metres_per_unit()
+                / (STEP * Ellipsoid::WGS84.radius);
+            (0.1..10.0).contains(&scale)
+        };
+        let is_sharp = [1.0, -1.0].into_iter().any(|sign| is_true(0.5, sign) && is_true(2.0, sign));
+        if is_sharp || self.surface.full_turn().is_some() { 0.0 } else { BLUR }
     }
 
     /// Whether the poles lie at infinity.

@@ -73,9 +73,8 @@ fn gather(rings: &mut [Vec<Point>]) -> bool {
 
 /// A ring on the globe, with no jump in its longitudes.
 fn lift(outline: &mut Outline<'_>, globe: &Globe, ring: &[Point]) -> Result<Vec<Point>> {
-    let cap = FRAC_PI_2 - outline.grid.radians_in_a_pixel() * TOLERANCE;
+    let cap = FRAC_PI_2 - globe.blur.max(outline.grid.radians_in_a_pixel() * TOLERANCE);
     let matters = |rect: Rect| {
-        // So close to a pole, longitudes are mostly rounding error.
         if rect.south.max(-rect.north) > cap {
             return false;
         }

@@ -126,7 +126,7 @@ impl Region {
 
     /// Whether to wrap the view of this region. A shape across the seam is joined already.
     pub fn wraps(&self, is_asked: bool, window: Window, grid: &Grid) -> bool {
-        is_asked && (!self.is_shape() || window.width() == grid.width())
+        is_asked && (self.window.is_some() || window.width() == grid.width())
     }
 
     fn is_shape(&self) -> bool {
