@@ -63,6 +63,9 @@ impl<S> Placed<S> {
     }
 
     pub(super) fn span(&self, inner: &mut dyn Cursor, key: u64) -> Result<Span> {
+        if self.is_unmoved() {
+            return inner.seek(key);
+        }
         let mut span = Span::Brick;
         for level in BRICK_LEVEL..=Cell::largest_from(key, key::END).level() {
             let cell = Cell::at(key, level);
@@ -72,7 +75,8 @@ impl<S> Placed<S> {
         Ok(span)
     }
 
-    /// Makes the brick at `key` from those of the source, which pass through `read`.
+    /// Makes the brick that [`Self::span`] found at `key` from those of the source, which pass
+    /// through `read`.
     pub(super) fn paint(
         &self,
         inner: &mut dyn Cursor,
@@ -80,6 +84,9 @@ impl<S> Placed<S> {
         read: &mut Brick,
         brick: &mut Brick,
     ) -> Result<()> {
+        if self.is_unmoved() {
+            return inner.expand(brick);
+        }
         let cell = Cell::at(key, BRICK_LEVEL);
         brick.fill(self.beyond);
         let Some((origin, _)) = self.origin_of(cell) else { return Ok(()) };

@@ -226,13 +226,9 @@ impl<'a> ProgramCursor<'a> {
             Instruction::Read(input) => {
                 brick = bricks.blank();
                 let (input, cursor) = (&self.program.inputs[input], &mut *self.cursors[input]);
-                if input.is_unmoved() {
-                    cursor.expand(&mut brick)?;
-                } else {
-                    let mut read = bricks.blank();
-                    input.paint(cursor, self.key, &mut read, &mut brick)?;
-                    bricks.spare.push(read);
-                }
+                let mut read = bricks.blank();
+                input.paint(cursor, self.key, &mut read, &mut brick)?;
+                bricks.spare.push(read);
             }
             Instruction::Map(operand, image) => {
                 brick = bricks.take(operand);
@@ -269,7 +265,7 @@ impl Cursor for ProgramCursor<'_> {
                 Instruction::Fill(code) => Span::Run { code, end: key::END },
                 Instruction::Read(input) => {
                     let (input, cursor) = (&self.program.inputs[input], &mut *self.cursors[input]);
-                    if input.is_unmoved() { cursor.seek(key)? } else { input.span(cursor, key)? }
+                    input.span(cursor, key)?
                 }
                 Instruction::Map(operand, image) => self.spans[operand].map(image)?,
                 Instruction::Combine([left, right], rule) => {
