@@ -6,15 +6,17 @@ use crate::error::Result;
 use crate::tree::coded::Coded;
 use crate::tree::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Code, Cursor, Span};
 
-/// The bricks of any window of this many across and down have a slot each.
-const ACROSS: u32 = 16;
-const DOWN: u32 = 8;
+/// The bricks of any window of this many across and down have a slot each. Both are powers of two.
+const WIDE: (u32, u32) = (16, 8);
+/// Where each brick is needed once, a few slots stay in the processor's cache.
+const NARROW: (u32, u32) = (4, 4);
 /// A window of up to this many bricks is looked into. A larger one is uniform only if runs show it.
 const LOOKED_INTO: u64 = 9;
 
 pub struct Shelf<'a> {
     cursor: Box<dyn Cursor + 'a>,
     slots: Vec<Slot>,
+    shape: (u32, u32),
 }
 
 #[derive(Default)]
@@ -60,14 +62,15 @@ pub fn in_its_brick(part: Window) -> Window {
 }
 
 impl<'a> Shelf<'a> {
-    pub fn new(cursor: Box<dyn Cursor + 'a>) -> Self {
-        Self { cursor, slots: (0..ACROSS * DOWN).map(|_| Slot::default()).collect() }
+    pub fn new(cursor: Box<dyn Cursor + 'a>, reads_once: bool) -> Self {
+        let shape = if reads_once { NARROW } else { WIDE };
+        Self { cursor, slots: (0..shape.0 * shape.1).map(|_| Slot::default()).collect(), shape }
     }
 
     /// The brick that holds a pixel.
     #[inline]
     pub fn brick(&mut self, col: u32, row: u32) -> Result<Held<'_>> {
-        let (slot, place) = Self::slot_of(col, row);
+        let (slot, place) = self.slot_of(col, row);
         if self.slots[slot].place != Some(place) {
             let span = self.cursor.seek(brick_key(col, row))?;
             self.take(span, col, row)?;
@@ -81,7 +84,7 @@ impl<'a> Shelf<'a> {
     /// For a pixel with few others wanted near it: a stored one is read in place.
     #[inline]
     pub fn pixel(&mut self, col: u32, row: u32) -> Result<Code> {
-        let ((slot, place), x, y) = (Self::slot_of(col, row), col as usize % 64, row as usize % 64);
+        let ((slot, place), x, y) = (self.slot_of(col, row), col as usize % 64, row as usize % 64);
         if self.slots[slot].place != Some(place) {
             let span = self.cursor.seek(brick_key(col, row))?;
             let coded = self.cursor.coded().filter(|_| span == Span::Brick);
@@ -96,7 +99,7 @@ impl<'a> Shelf<'a> {
     /// The value of a window that lies in one run.
     pub fn run_over(&mut self, window: Window) -> Result<Option<Code>> {
         let (keys, (slot, place)) =
-            (window.cell_keys(BRICK_LEVEL), Self::slot_of(window.col, window.row));
+            (window.cell_keys(BRICK_LEVEL), self.slot_of(window.col, window.row));
         if keys.end - keys.start == BRICK_KEYS && self.slots[slot].place == Some(place) {
             return Ok(self.slots[slot].run);
         }
@@ -140,14 +143,15 @@ impl<'a> Shelf<'a> {
     }
 
     #[inline]
-    fn slot_of(col: u32, row: u32) -> (usize, (u32, u32)) {
+    fn slot_of(&self, col: u32, row: u32) -> (usize, (u32, u32)) {
         let (col, row) = (col / BRICK_SIDE, row / BRICK_SIDE);
-        ((row % DOWN * ACROSS + col % ACROSS) as usize, (col, row))
+        let (across, down) = self.shape;
+        (((row & (down - 1)) * across + (col & (across - 1))) as usize, (col, row))
     }
 
     /// Keeps what the cursor has just found at a pixel.
     fn take(&mut self, span: Span, col: u32, row: u32) -> Result<()> {
-        let (slot, place) = Self::slot_of(col, row);
+        let (slot, place) = self.slot_of(col, row);
         let slot = &mut self.slots[slot];
         (slot.place, slot.run) = (None, None);
         match span {

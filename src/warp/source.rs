@@ -67,7 +67,10 @@ impl Source for Warp {
     fn cursor(&self, access: Access) -> Box<dyn Cursor + '_> {
         Box::new(WarpCursor {
             warp: self,
-            input: Shelf::new(self.source.cursor(access)),
+            input: Shelf::new(
+                self.source.cursor(access),
+                self.rules.method != Method::Nearest && self.rules.is_compact,
+            ),
             pull: Chart::new(&self.mapping.pull),
             key: 0,
             painter: None,
