@@ -4,7 +4,7 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import costs, datasets, papers, polygons, rasters, regions, report, scale, warps
+from . import capped, costs, datasets, papers, polygons, rasters, regions, report, scale, warps
 from .harness import Row
 
 
@@ -32,6 +32,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "coverage": lambda: regions.coverage(work, raster("koppen")),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),
+        "capped": lambda: capped.ten_times(work),
         "disk": lambda: papers.on_disk(work),
         "unsuited": lambda: scale.unsuited(work),
         "costs": lambda: costs.bounded(work),

@@ -3,10 +3,10 @@
 import os
 import subprocess
 import time
-import timeit
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
@@ -65,14 +65,17 @@ def race(ours: Callable[[], T], peer: Callable[[], U]) -> tuple[float, T, float,
     return our_time, found, peer_time, expected
 
 
-def medians(*sides: Callable[[], Any], budget: float = 10.0) -> tuple[list[float], list[Any]]:
-    """Each side's median time and its answer. After a run to warm up, all take the same turns:
-    as many as fit the budget in seconds, from 3 to 25."""
-    answers = [side() for side in sides]
-    turns: list[list[float]] = []
-    while len(turns) < 3 or (sum(map(sum, turns)) < budget and len(turns) < 25):
-        turns.append([timeit.timeit(side, number=1) for side in sides])
-    return np.median(turns, axis=0).tolist(), answers
+def medians(*sides: Callable[[], Any], budget: float = 12) -> tuple[list[float], list[Any]]:
+    """Each side's median time and its answer. They take turns until each has had 21, or an odd
+    number that has used the budget in seconds."""
+    times: list[list[float]] = [[] for _ in sides]
+    answers: list[Any] = [None] * len(sides)
+    while len(times[0]) < 21 and (len(times[0]) % 2 == 0 or sum(map(sum, times)) < budget):
+        for number, side in enumerate(sides):
+            started = time.perf_counter()
+            answers[number] = side()
+            times[number].append(time.perf_counter() - started)
+    return [median(taken) for taken in times], answers
 
 
 def run(*command: object) -> str:

@@ -1,11 +1,8 @@
 """The rows for warping. Each figure is the median of as many runs on both sides, taken in turns."""
 
-import json
 import shutil
-import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 import numpy as np
@@ -18,7 +15,7 @@ from rasterio.warp import reproject
 
 import quadrel
 
-from .harness import CAPPED, COG, PROGRAMS, QUADREL, THREADS, Row, check, quadrel_command, run
+from .harness import COG, THREADS, Row, check, medians, quadrel_command, run
 from .rasters import NOISY
 
 NAMES = ["zion", "modis", "koppen", "globe", "gshhg"]
@@ -27,17 +24,6 @@ ZSTD = ["-co", "COMPRESS=ZSTD", "-co", "TILED=YES", "-co", f"NUM_THREADS={THREAD
 FACTOR = 8
 #: The peers of the majority hold the raster twice.
 MOST_PIXELS_IN_MEMORY = 10**9
-
-
-def medians(*sides: Callable[[], object], budget: float = 12) -> list[float]:
-    """Rounds go on until they are 21, or are odd in number and have used the seconds."""
-    times: list[list[float]] = [[] for _ in sides]
-    while len(times[0]) < 21 and (len(times[0]) % 2 == 0 or sum(map(sum, times)) < budget):
-        for side, taken in zip(sides, times, strict=True):
-            started = time.perf_counter()
-            side()
-            taken.append(time.perf_counter() - started)
-    return [median(taken) for taken in times]
 
 
 def check_nearest(layer: quadrel.Layer, warped: quadrel.Layer, gdals: Path) -> None:
@@ -65,12 +51,14 @@ def nearest(store: Path, cog: Path, name: str, work: Path) -> Iterator[Row]:
     layer = quadrel.open(store, THREADS).layer("layer")
     is_noisy = cog.stat().st_size / (layer.grid.width * layer.grid.height) > NOISY
     is_in_degrees = pyproj.CRS(layer.grid.crs).is_geographic
-    for crs in ["EPSG:3857", "ESRI:54009" if is_in_degrees else "EPSG:4326"]:
+    second = ["ESRI:54009" if is_in_degrees else "EPSG:4326"]
+    # That takes gdalwarp minutes on a global raster, so only the busiest of them has it.
+    for crs in ["EPSG:3857", *(second if is_noisy or name == "koppen" else [])]:
         ours = ["warp", store, "layer", "warped", "--to-crs", crs, "--replace"]
         quadrel_command(*ours)
         grid, out = quadrel.open(store).layer("warped").grid, work / "warped.tif"
         place = ["-t_srs", crs, "-te", *grid.bounds, "-ts", grid.width, grid.height]
-        times = medians(
+        times, _ = medians(
             lambda: quadrel_command(*ours), lambda: run(*GDALWARP, *ZSTD, *place, cog, out)
         )
         check_nearest(layer, quadrel.open(store).layer("warped"), out)
@@ -112,7 +100,7 @@ def majority(store: Path, name: str) -> Iterator[Row]:
     with rasterio.open("", "w+", "MEM", FACTOR * width, FACTOR * height, 1, **profile) as raster:
         raster.write(pixels, 1)
         coarse = {"dst_transform": transform * Affine.scale(FACTOR), "dst_crs": raster.crs}
-        ours, *peers = medians(
+        (ours, *peers), _ = medians(
             lambda: layer.warp(factor=FACTOR, method="majority").read(),
             lambda: raster.read(1, out_shape=(height, width), resampling=Resampling.mode),
             lambda: reproject(
@@ -125,26 +113,6 @@ def majority(store: Path, name: str) -> Iterator[Row]:
         )
     check_majority(layer, pixels, layer.warp(factor=FACTOR, method="majority").read())
     yield Row(f"Majority at a factor of {FACTOR}", name, ours, min(peers), "rasterio", 10)
-
-
-def under_the_cap(work: Path) -> Iterator[Row]:
-    """Ten times the data may take twelve times as long."""
-    ways = {
-        "the nearest pixel": ["--resolution", 2.5],
-        "a majority": ["--factor", FACTOR, "--method", "majority"],
-        "the majority of all": ["--factor", 2**31, "--method", "majority"],
-    }
-    store, times = work / "warps.qdb", []
-    for size in (0.2, 2):
-        shutil.rmtree(store, ignore_errors=True)
-        print(json.loads(run(*CAPPED, PROGRAMS / "big_store", store, size, "--keep")))
-        warp = [*CAPPED, QUADREL, "warp", store, "noise", "out", "--replace", "--threads", THREADS]
-        times.append([medians(lambda: run(*warp, *flags), budget=0)[0] for flags in ways.values()])
-    shutil.rmtree(store)
-    for way, small, large in zip(ways, *times, strict=True):
-        yield Row(
-            f"Warp by {way} in 256 MiB", "2 GiB", large, 12 * small, "12 × that of 0.2 GiB", 1
-        )
 
 
 def rows_of(source: Path, work: Path) -> Iterator[Row]:
@@ -165,4 +133,3 @@ def all_rows(work: Path, raster: Callable[[str], Path]) -> Iterator[Row]:
             print(f"left out: {absent}")
             continue
         yield from rows_of(source, work)
-    yield from under_the_cap(work)
