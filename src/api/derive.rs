@@ -19,7 +19,9 @@ pub(super) struct Aligned {
 impl Aligned {
     /// `beyond` is the value where the layer does not reach. Longitude is matched modulo 360.
     pub fn new(layer: &Layer, grid: &Grid, beyond: Code) -> Result<Self> {
-        let offsets = grid.offsets_of(layer.grid()).map_err(with_advice_to_align)?;
+        let offsets = grid
+            .offsets_of(layer.grid())
+            .map_err(|error| with_advice_to_align(error, [grid, layer.grid()]))?;
         Ok(Self::at(layer, &offsets, grid, beyond))
     }
 
@@ -43,10 +45,12 @@ impl Aligned {
     }
 }
 
-pub(super) fn with_advice_to_align(error: Error) -> Error {
-    error.followed_by(
-        &message!("to resample the second onto the grid of the first, use {ALIGN}"; ALIGN),
-    )
+pub(super) fn with_advice_to_align(error: Error, [first, second]: [&Grid; 2]) -> Error {
+    error.followed_by(&if first.crs().is_some() == second.crs().is_some() {
+        message!("to resample the second onto the grid of the first, use {ALIGN}"; ALIGN)
+    } else {
+        message!("load the one without a CRS again, with {CRS}"; CRS)
+    })
 }
 
 impl Layer {

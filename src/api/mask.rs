@@ -143,7 +143,8 @@ impl Mask {
     }
 
     fn combine(&self, other: &Self, truth: fn(bool, bool) -> bool) -> Result<Self> {
-        let grid = self.layer.grid().joined(other.layer.grid()).map_err(with_advice_to_align)?;
+        let grids = [self.layer.grid(), other.layer.grid()];
+        let grid = grids[0].joined(grids[1]).map_err(|error| with_advice_to_align(error, grids))?;
         let (own, theirs) = (self.to_layer(), other.to_layer());
         let left = Aligned::new(&own, &grid, self.nodata)?;
         let right = Aligned::new(&theirs, &grid, other.nodata)?;

@@ -11,6 +11,8 @@ use crate::grid::{Crs, Grid, SNAP, Surface};
 
 /// More pixels than this, and than the input has, are taken for a slip in the resolution.
 const MOST_PIXELS: f64 = (1u64 << 40) as f64;
+/// So many degrees in one pixel, for a smaller input that is projected, were meant as metres.
+const FEWEST_METRES: f64 = 5.0;
 
 /// The grid to [warp](crate::Layer::warp) onto: a given one, or one that covers the input.
 ///
@@ -123,6 +125,15 @@ impl Target {
             // The antimeridian and the poles then lie on edges.
             resolution = resolution.map(|size| turn / 4.0 / (turn / 4.0 / size).round().max(1.0));
         }
+        let into_degrees =
+            crs.is_some_and(Crs::is_geographic) && !inputs.iter().any(Placement::is_geographic);
+        let [width, height] = bounds.size();
+        ensure!(
+            !into_degrees || resolution[0] < FEWEST_METRES || resolution[0] <= width.max(height),
+            InvalidArgument,
+            "a resolution of {} is larger than the whole input: it is in the units of the target's CRS, which are degrees, not metres",
+            resolution[0]
+        );
         let mut area = bounds;
         if !matches!(inputs, [only] if only.is_north_up() && finest.is_native) {
             let slight =

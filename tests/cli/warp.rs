@@ -61,3 +61,30 @@ fn bad_targets_are_refused_and_nothing_is_stored() {
     shell.fails("warp s cover plain --factor 2", 1, "--replace");
     shell.fails("info s out", 1, "out");
 }
+
+#[test]
+fn likely_slips_get_a_refusal_or_a_warning() {
+    let shell = Shell::new();
+    shell.ok("warp s cover utm --to-crs 32632 --resolution 5000");
+    shell.fails("warp s utm out --to-crs 4326 --resolution 30", 1, "degrees, not metres");
+    shell.fails("warp s cover speck --resolution 100", 0, "all nodata");
+    shell.fails("load s dot cover.asc --like speck", 0, "all nodata");
+    shell.ok("create s bare --size 4x3");
+    shell.fails("crosstab s cover bare", 1, "again, with --crs");
+}
+
+#[test]
+fn tiles_of_one_lattice_are_matched_modulo_360() {
+    let shell = Shell::new();
+    for (name, west, cols) in
+        [("east", 170, 1), ("west", -180, 1), ("world", -180, 36), ("pacific", 0, 36)]
+    {
+        let header = format!("ncols {cols}\nnrows 1\nxllcorner {west}\nyllcorner 0\ncellsize 10\n");
+        shell.write(&format!("{name}.asc"), header + &"1 ".repeat(cols));
+    }
+    for (inputs, width) in [("east.asc west.asc", 4), ("world.asc pacific.asc", 72)] {
+        let layer = shell.json(&format!("load s a {inputs} --crs 4326 --resolution 5 --replace"));
+        assert_eq!(layer["width"], width, "{inputs}");
+        assert_eq!(shell.json("areas s a")["classes"][0]["pixels"], 2 * width, "{inputs}");
+    }
+}

@@ -191,7 +191,7 @@ fn warn_if_empty(session: &Session, result: &Layer) {
     }
 }
 
-fn warn_if_blank(session: &Session, result: &Layer) {
+pub fn warn_if_blank(session: &Session, result: &Layer) {
     if result.value_range().is_none() {
         session.warn(
             "the result is all nodata; `quadrel info` gives the bounds and CRS of the layers",

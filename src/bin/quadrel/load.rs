@@ -3,6 +3,7 @@
 use quadrel::{Caller, InputKind, LoadOptions};
 use serde_json::json;
 
+use crate::change::warn_if_blank;
 use crate::degrees::Footprint;
 use crate::session::{Session, commit};
 use crate::summary::summary;
@@ -49,6 +50,9 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         && Footprint::from(store.layer(name)?.grid()).suspects(extent)
     {
         session.warn("the layer is projected, and --extent is in its units, not in degrees");
+    }
+    if kind == InputKind::Rasters && args.onto.is_given() {
+        warn_if_blank(session, &store.layer(name)?);
     }
     if report.conflicts > 0 {
         session.warn(format_args!(

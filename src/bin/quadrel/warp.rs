@@ -3,7 +3,7 @@
 use quadrel::Resampling;
 
 use crate::args::{self, Method};
-use crate::change::derive;
+use crate::change::{derive, warn_if_blank};
 use crate::failure::{Failure, Result};
 use crate::session::Session;
 
@@ -11,7 +11,7 @@ pub fn warp(session: &mut Session, args: args::Warp) -> Result {
     if args.class.is_some() && args.method != Method::Share {
         return Err("--class goes with --method share".into());
     }
-    derive(session, &args.at.store, &args.out, |session, store| {
+    let store = derive(session, &args.at.store, &args.out, |session, store| {
         let (layer, target) = (store.layer(&args.at.layer)?, args.onto.target(store)?);
         let target = args
             .factor
@@ -26,6 +26,7 @@ pub fn warp(session: &mut Session, args: args::Warp) -> Result {
             .map_err(|error| Failure::from(error).within(format_args!("{:?}", args.at.layer)))?;
         session.warn_all(warped.warnings());
         Ok(warped)
-    })
-    .map(drop)
+    })?;
+    warn_if_blank(session, &store.layer(&args.out.out)?);
+    Ok(())
 }

@@ -60,7 +60,7 @@ pub struct Valued {
 
 #[derive(Args)]
 pub struct Align {
-    /// Resample the second raster onto the grid of the first, if they differ
+    /// Resample the second raster onto the grid of the first, and cut it to that, if their lattices differ
     #[arg(long, value_name = "nearest|majority")]
     pub align: Option<Resampling>,
 }

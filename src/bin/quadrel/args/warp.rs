@@ -50,6 +50,10 @@ pub enum Method {
 }
 
 impl Onto {
+    pub fn is_given(&self) -> bool {
+        self.like.is_some() || self.to_crs.is_some() || self.resolution.is_some()
+    }
+
     /// The target, if any of these is given. `store` holds the layer of `--like`.
     pub fn target(&self, store: &Store) -> Result<Option<Target>> {
         let target = match (&self.like, &self.to_crs, self.resolution) {

@@ -4,7 +4,7 @@ use std::slice::from_ref;
 
 use super::sheets::{Sheet, to_world};
 use crate::error::{Result, ensure};
-use crate::grid::{Grid, SNAP};
+use crate::grid::{Grid, SNAP, Surface};
 use crate::ingest::Pose;
 use crate::warp::{Placement, Target};
 
@@ -27,10 +27,14 @@ pub fn grid_for(target: &Target, sheets: &[Sheet], poses: &[Pose]) -> Result<Gri
         let Placement { width, height, transform, crs } = sheet.placement.clone();
         Grid::new(width, height).ok()?.with_crs(crs).placed_by(transform).ok()
     };
+    // The target's own is much narrower if it crosses the antimeridian.
+    let is_as_good = |moved: &Grid| moved.width() <= grid.width() + 1;
     if let [only] = sheets
         && upright(only).is_some()
     {
-        return target.grid_for(from_ref(&only.placement));
+        return Ok(Some(target.grid_for(from_ref(&only.placement))?)
+            .filter(is_as_good)
+            .unwrap_or(grid));
     }
     let Some(native) = sheets.iter().filter_map(upright).find(|own| own.step() == grid.step())
     else {
@@ -43,8 +47,6 @@ pub fn grid_for(target: &Target, sheets: &[Sheet], poses: &[Pose]) -> Result<Gri
     let all = corners.fold(native.bounds(), |[west, south, east, north], [x, y]| {
         [west.min(x), south.min(y), east.max(x), north.max(y)]
     });
-    // The target's own is much narrower if it crosses the antimeridian.
-    let is_as_good = |moved: &Grid| moved.width() <= grid.width() + 1;
     Ok(with_extent(native, Some(all)).ok().filter(is_as_good).unwrap_or(grid))
 }
 
@@ -55,7 +57,11 @@ fn outline(sheets: &[Sheet], poses: &[Pose]) -> Vec<Placement> {
         let own = sheet.tiles.iter().map(|&number| &poses[number as usize]);
         let pixels =
             own.clone().map(|pose| pose.grid.extent().pixels()).fold(0, u64::saturating_add);
-        if pixels >= sheet.extent().pixels() {
+        // Tiles that fill over a turn of longitude lie on one another.
+        let width = f64::from(sheet.placement.width) * sheet.placement.transform[1];
+        let comes_round =
+            Surface::of(sheet.placement.crs.as_ref()).full_turn().is_some_and(|turn| width > turn);
+        if pixels >= sheet.extent().pixels() && !comes_round {
             placements.push(sheet.placement.clone());
         } else {
             placements.extend(own.map(Placement::from));

@@ -66,9 +66,9 @@ impl Plan {
         let doubts = doubts.into_iter().map(|(doubt, sheet)| doubt.within(origin(sheet.tiles[0])));
         let missed = missing.iter().min().map(|&first| {
             match missing.len() - 1 {
-                0 => message!("it lies outside the layer's grid, so none of it is loaded"),
+                0 => message!("it lies outside the layer's grid or the reach of its CRS, so none of it is loaded"),
                 more => message!(
-                    "it and {more} more of the {} inputs lie outside the layer's grid, so none of them is loaded",
+                    "it and {more} more of the {} inputs lie outside the layer's grid or the reach of its CRS, so none of them is loaded",
                     tiles.len()
                 ),
             }
