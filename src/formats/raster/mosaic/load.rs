@@ -8,7 +8,6 @@ use std::path::Path;
 use std::sync::{Arc, Mutex};
 
 use super::plan::{Conflicts, Plan, Route};
-use super::sheets::with_advice;
 use super::{LoadReport, Mosaic, Tile};
 use crate::api::{Import, KeyRange, Layer, LayerSpec, Part, Transaction};
 use crate::cell::{Window, key};
@@ -100,7 +99,7 @@ impl Mosaic {
         }
         let place = |part: &Grid, tile: &Tile| {
             let advice = || message!("to resample it to the layer's grid, give {METHOD}"; METHOD);
-            let fit = grid.offset_of(part).map_err(|error| with_advice(&error, &advice()));
+            let fit = grid.offset_of(part).map_err(|error| error.followed_by(&advice()));
             fit.and_then(|_| grid.place_of(part)).map_err(|error| {
                 error.within(format_args!("{} does not fit the layer {name:?}", tile.origin))
             })

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use super::cover::{self, Bounds, join};
 use super::{Tile, fit};
 use crate::cell::{MAX_SIDE, Window};
-use crate::error::{Error, Message, Result, message};
+use crate::error::{Result, message};
 use crate::grid::{DRIFT, Grid};
 use crate::ingest::Pose;
 use crate::warp::Placement;
@@ -57,7 +57,7 @@ pub fn only(tiles: &mut [Tile], grids: &[Grid], extent: Option<[f64; 4]>) -> Res
                     "to resample the inputs to one grid, give {LIKE}, {TO_CRS} or {RESOLUTION}";
                     LIKE, TO_CRS, RESOLUTION
                 );
-                with_advice(&error, &advice).within(format_args!("{origin} does not fit {first}"))
+                error.followed_by(&advice).within(format_args!("{origin} does not fit {first}"))
             })?;
         }
         Result::<_>::Ok(lattice.clone())
@@ -123,12 +123,6 @@ pub fn offset_on(lattice: &Placement, other: &Placement) -> Option<(i64, i64)> {
 }
 
 /// Adds a remedy on a line of its own.
-pub fn with_advice(error: &Error, advice: &Message) -> Error {
-    let write =
-        |caller| format!("{}\n{}", error.message().spelled_for(caller), advice.spelled_for(caller));
-    Error::new(error.kind(), Message::for_each_caller(write))
-}
-
 /// A sheet that still grows.
 struct Draft {
     lattice: Placement,
