@@ -3,7 +3,7 @@
 use std::fmt;
 use std::sync::Arc;
 
-use super::{Layer, Shapes, Transaction};
+use super::{Layer, Transaction};
 use crate::control::Control;
 use crate::error::{Result, ensure};
 use crate::grid::{Crs, Grid, check_point};
@@ -11,7 +11,6 @@ use crate::polygon::{
     self, Attribute, Feature, FeatureStats, Features, NumberedSets, Point, Rasterized, Rect,
     StoredPolygons, TreeStats,
 };
-use crate::region::Coverage;
 use crate::store::Written;
 use crate::store::raster::RasterInfo;
 use crate::tree::ops::{Combine, Map};
@@ -203,17 +202,6 @@ impl PolygonLayer {
     /// A feature's area, perimeter and bounds.
     pub fn stats(&self, feature: u32) -> Result<FeatureStats> {
         Ok(polygon::measure(&self.feature(feature)?, self.crs()))
-    }
-
-    /// Whether every value is a whole number of 32 bits or empty, so that it can be a class.
-    pub fn has_class_values(&self) -> Result<bool> {
-        Shapes::from(self).has_class_values()
-    }
-
-    /// The layer on a grid in any CRS, lazily. A pixel has the value of the last feature that holds
-    /// its centre, and is nodata if none does. If the values cannot be classes, it has the index.
-    pub fn rasterize(&self, grid: &Grid) -> Result<Layer> {
-        Shapes::from(self).rasterize(grid, Coverage::Center)
     }
 
     /// The grid is in the polygons' CRS.

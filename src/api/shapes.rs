@@ -49,6 +49,19 @@ impl<'a> From<&'a PolygonLayer> for Shapes<'a> {
     }
 }
 
+impl PolygonLayer {
+    /// Whether every value is a whole number of 32 bits or empty, so that it can be a class.
+    pub fn has_class_values(&self) -> Result<bool> {
+        Shapes::from(self).has_class_values()
+    }
+
+    /// The layer on a grid in any CRS, lazily. A pixel has the value of the last feature that holds
+    /// its centre, and is nodata if none does. If the values cannot be classes, it has the index.
+    pub fn rasterize(&self, grid: &Grid) -> Result<Layer> {
+        Shapes::from(self).rasterize(grid, Coverage::Center)
+    }
+}
+
 impl<'a> Shapes<'a> {
     /// The coordinate reference system. Without one, they are taken to be in the raster's.
     pub fn crs(self) -> Option<&'a Crs> {

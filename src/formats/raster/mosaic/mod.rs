@@ -7,6 +7,7 @@ mod load;
 mod options;
 mod plan;
 mod sheets;
+mod target;
 
 use std::path::Path;
 use std::sync::Arc;
@@ -163,7 +164,7 @@ impl Mosaic {
         ensure!(!tiles.is_empty(), InvalidArgument, "no input was given");
         let (sheets, plan) = if let Some((target, _)) = target {
             let sheets = sheets::gather(&mut tiles, &poses);
-            let grid = cover::grid_for(&target, &sheets, &poses).map_err(|error| {
+            let grid = target::grid_for(&target, &sheets, &poses).map_err(|error| {
                 match poses.iter().position(|pose| pose.grid.crs().is_none()) {
                     Some(lacking) if error.kind() == ErrorKind::Mismatch => {
                         error.within(&tiles[lacking].origin)
