@@ -18,14 +18,14 @@ use crate::tree::{BRICK_KEYS, KEEP, Leaf, Leaves, NODATA};
 /// use quadrel::{Region, StatsOptions, Value};
 ///
 /// let cover = store.layer("cover")?;
-/// let near = cover.within(&Region::circle(6.0, 4.0, 2.5)?, None)?;
+/// let near = cover.within(&Region::circle(6.0, 4.0, 2.6)?, None)?;
 /// assert!(!near.is_empty()? && near.warning()?.is_none() && near.areas()?[1].value == 41);
 /// assert_eq!(near.crosstab(&store.layer("parks")?)?[1].pixels, 8);
 /// assert_eq!(near.leaves(0)?.count(), 4);
 /// assert_eq!(near.to_layer()?.pixel(0, 0)?, Value::NoData);
 ///
 /// let (layer, window) = near.view()?;
-/// assert_eq!(layer.stats_with(StatsOptions::new().window(window))?.classes[0].pixels, 15);
+/// assert_eq!(layer.stats_with(StatsOptions::new().window(window))?.classes[0].pixels, 21);
 /// assert_eq!(near.clipped()?.grid().width(), 5);
 /// # Ok::<(), quadrel::Error>(())
 /// ```

@@ -54,7 +54,7 @@ fn areas_take_every_kind_of_region_and_write_nothing() {
     let class = &around["classes"][0];
     assert_eq!((&class["value"], &class["share"]), (&41.into(), &1.0.into()));
     assert!((class["area_m2"].as_f64().unwrap() / 2_544_690.0 - 1.0).abs() < 1e-3);
-    assert_eq!(shell.json("areas s cover")["classes"][0]["pixels"], 4);
+    assert_eq!(shell.json("areas s cover --coverage exact")["classes"][0]["pixels"], 4.0);
     assert_eq!(shell.json("info s")["generation"], before);
 }
 

@@ -41,7 +41,7 @@ pub struct Reading {
     pub crs: Option<Crs>,
     /// The pixels that count: by their centre, if touched at all, or in areas and zonal by the exact
     /// fraction [default: center, but touched for a box, except in areas]
-    #[arg(long, value_name = "center|touched|exact", requires = "placed")]
+    #[arg(long, value_name = "center|touched|exact")]
     pub coverage: Option<Coverage>,
     /// The layer to read, of a file that holds several
     #[arg(long, value_name = "NAME", requires = "placed")]
