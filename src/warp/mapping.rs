@@ -25,14 +25,14 @@ pub struct Mapping {
     pub(super) pull: Way,
     pub(super) push: Way,
     /// They cover all of the input that reaches the output.
-    sheets: Vec<Sheet>,
+    swaths: Vec<Swath>,
     reach: Vec<Window>,
     warning: Option<Message>,
 }
 
 /// A part of the input, and bounds on its image in some turn of longitude.
 #[derive(Clone, Copy)]
-struct Sheet {
+struct Swath {
     input: Rect,
     image: Rect,
 }
@@ -60,7 +60,7 @@ impl Mapping {
             warning: link.warning_on(onto),
             pull: Way::new(&to, from, link.reversed(), pulled),
             push: Way::new(from, &to, link, pushed),
-            sheets: Vec::new(),
+            swaths: Vec::new(),
             reach: Vec::new(),
         };
         mapping.cover(Rect::of(from.extent()), 0);
@@ -91,7 +91,7 @@ impl Mapping {
         }
         match image::of_smooth(&self.pull, Rect::of(output)) {
             Some(bounds) => windows.extend(bounds.touched(self.pull.to.extent())),
-            None => self.sheets.iter().for_each(|&sheet| self.narrow(sheet, output, &mut windows)),
+            None => self.swaths.iter().for_each(|&swath| self.narrow(swath, output, &mut windows)),
         }
         windows
     }
@@ -99,10 +99,10 @@ impl Mapping {
     /// About how many input pixels lie along the side of one of the output.
     pub(super) fn shrinkage(&self) -> f64 {
         let area = |rect: Rect| rect.size()[0] * rect.size()[1];
-        let total: f64 = self.sheets.iter().map(|sheet| area(sheet.input)).sum();
+        let total: f64 = self.swaths.iter().map(|swath| area(swath.input)).sum();
         let logarithm =
-            |&Sheet { input, image }| area(input) / total * (area(input) / area(image)).ln();
-        (self.sheets.iter().map(logarithm).sum::<f64>() / 2.0).exp()
+            |&Swath { input, image }| area(input) / total * (area(input) / area(image)).ln();
+        (self.swaths.iter().map(logarithm).sum::<f64>() / 2.0).exp()
     }
 
     /// Whether the input pixels that fall in one of the output are known to lie side by side.
@@ -168,13 +168,13 @@ impl Mapping {
         let copies = self.push.copies(image, extent);
         let mut windows = copies.filter_map(|by| image.moved_east(by).grown(inner).touched(extent));
         if let Some(first) = windows.next() {
-            self.sheets.push(Sheet { input, image });
+            self.swaths.push(Swath { input, image });
             [first].into_iter().chain(windows).for_each(|window| add(&mut self.reach, window));
         }
     }
 
-    /// Adds the parts of a sheet that may reach `output`.
-    fn narrow(&self, Sheet { input, image }: Sheet, output: Window, windows: &mut Vec<Window>) {
+    /// Adds the parts of a swath that may reach `output`.
+    fn narrow(&self, Swath { input, image }: Swath, output: Window, windows: &mut Vec<Window>) {
         let Some(by) = self.push.copies(image, output).next() else { return };
         let area = Rect::of(output);
         let is_tight = area.contains(image.moved_east(by))
@@ -191,7 +191,7 @@ impl Mapping {
                 None if self.push.is_small(input) => image::of_rough(&self.push, input),
                 smooth => smooth.or(Some(image)),
             };
-            image.inspect(|&image| self.narrow(Sheet { input, image }, output, windows));
+            image.inspect(|&image| self.narrow(Swath { input, image }, output, windows));
         }
     }
 }
