@@ -6,6 +6,7 @@ mod crosstab;
 mod derive;
 mod import;
 mod layer;
+mod legend;
 mod mask;
 mod measure;
 mod parts;

@@ -24,6 +24,8 @@ pub struct RasterInfo {
     /// The value that stands for nodata in files and arrays. No class equals it.
     pub nodata: Option<i64>,
     pub palette: BTreeMap<i64, Rgba>,
+    /// What classes are called. No name is empty.
+    pub names: BTreeMap<i64, String>,
     pub summary: Summary,
 }
 
@@ -34,6 +36,7 @@ impl RasterInfo {
             sample_type,
             nodata: None,
             palette: BTreeMap::new(),
+            names: BTreeMap::new(),
             summary: Summary::default(),
         }
     }
@@ -105,6 +108,12 @@ impl RasterInfo {
             out.put_signed(class);
             out.extend(color);
         });
+        if !self.names.is_empty() {
+            out.put_list(&self.names, |out, (&class, name)| {
+                out.put_signed(class);
+                out.put_bytes(name.as_bytes());
+            });
+        }
         out
     }
 
@@ -128,9 +137,14 @@ impl RasterInfo {
         let range = fields.option(|fields| Some((fields.signed()?, fields.signed()?)))?;
         let summary = Summary { range, has_nodata: fields.flag()? };
         let palette = fields.list(|fields| Some((fields.signed()?, fields.array()?)))?;
+        let names = if fields.is_empty() {
+            BTreeMap::new()
+        } else {
+            fields.list(|fields| Some((fields.signed()?, fields.text()?)))?
+        };
         let fits = range.is_none_or(|(low, high)| {
             low <= high && sample_type.holds(low) && sample_type.holds(high)
         });
-        fits.then_some(Self { grid, sample_type, nodata, palette, summary })
+        fits.then_some(Self { grid, sample_type, nodata, palette, names, summary })
     }
 }
