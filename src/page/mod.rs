@@ -1,6 +1,7 @@
 //! The bytes of a page: sorted keys and a record for each. Nothing here knows of files.
 
 mod builder;
+pub mod dense;
 pub mod wire;
 
 use std::ops::Range;
@@ -37,6 +38,7 @@ impl Codec {
     pub const POLYGON_LEAVES: Self = Self(5);
     pub const POLYGON_VERTICES: Self = Self(6);
     pub const POLYGON_FEATURES: Self = Self(7);
+    pub const DENSE: Self = Self(8);
 }
 
 /// Where a page lies and what it must hash to.
