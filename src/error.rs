@@ -15,7 +15,7 @@ pub enum ErrorKind {
     NotAStore,
     /// The store has no layer of that name.
     NoSuchLayer,
-    /// A layer or a backup of that name exists already.
+    /// A layer, a tag or a backup of that name exists already.
     AlreadyExists,
     /// Another writer holds the store.
     InUse,
@@ -33,6 +33,10 @@ pub enum ErrorKind {
     Overflow,
     /// The progress callback asked to stop.
     Cancelled,
+    /// The store has no tag of that name.
+    NoSuchTag,
+    /// The call needs a newer format than the store has, which an upgrade gives it.
+    OlderFormat,
 }
 
 /// Who called, which decides how a [`Message`] spells an option.
@@ -75,6 +79,7 @@ impl Term {
         Self(["LoadOptions::source_layer", "--source-layer", "source_layer="]);
     pub const TO_CRS: Self = Self(["Target::crs", "--to-crs", "to_crs="]);
     pub const UPDATE: Self = Self(["Transaction::update_from", "--update", "update=True"]);
+    pub const UPGRADE: Self = Self(["Writer::upgrade", "`quadrel upgrade`", "Writer.upgrade()"]);
     pub const WAIT: Self = Self(["WriterOptions::wait", "--wait", "wait="]);
     pub const ZOOM: Self = Self(["LoadOptions::zoom", "--zoom", "zoom="]);
 

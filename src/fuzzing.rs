@@ -20,7 +20,7 @@ pub fn manifest(bytes: &[u8]) {
     let _ = Manifest::parse(bytes);
     let body = &bytes[..bytes.len().saturating_sub(4)];
     if let Ok(manifest) = Manifest::parse(&[body, &crc32fast::hash(body).to_le_bytes()].concat()) {
-        manifest.live_bytes();
+        manifest.entries().for_each(|entry| _ = entry.bytes());
         assert_eq!(Manifest::parse(&manifest.to_bytes()).unwrap(), manifest);
     }
 }

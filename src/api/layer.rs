@@ -64,7 +64,7 @@ struct Shared {
 
 impl Layer {
     pub(super) fn open(snapshot: &Snapshot, name: &str) -> Result<Self> {
-        let stored = Arc::new(StoredRaster::open(name, snapshot.pages(name)?)?);
+        let stored = Arc::new(StoredRaster::open(snapshot.pages(name)?)?);
         let (info, lookup) = (stored.info.clone(), Some(Lookup::new(stored.clone())));
         let origin = stored.pages.entry().checksum();
         let (metric, warnings) = Default::default();

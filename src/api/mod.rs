@@ -17,6 +17,7 @@ mod shapes;
 mod spec;
 mod store;
 mod transaction;
+mod versions;
 mod warp;
 mod writer;
 mod zonal;

@@ -214,8 +214,10 @@ impl Layer {
 
     /// Writes and syncs one range as page files in a store. [`Part`] has an example.
     pub fn write_part(&self, store: impl AsRef<Path>, range: &KeyRange) -> Result<Part> {
-        let layout = Snapshot::open(Layout::new(Disk::default(), store.as_ref())?)?.layout;
-        let (mut sink, mut info) = (Sink::new(layout, Limits::default()), self.spec().0);
+        let Snapshot { layout, manifest, .. } =
+            Snapshot::open(Layout::new(Disk::default(), store.as_ref())?)?;
+        let (mut sink, mut info) =
+            (Sink::new(layout, Limits::default(), manifest.version), self.spec().0);
         info.admit(write_records(
             &**self.source(),
             info.grid.extent(),
@@ -258,7 +260,7 @@ impl Transaction<'_> {
             BadInput,
             "the parts' pages are out of order"
         );
-        let mut sink = self.writer.owner.sink();
+        let mut sink = self.draft.sink(&self.writer.owner);
         info.write(&mut sink)?;
         self.draft.insert(&self.writer.owner, name, written, sink)
     }

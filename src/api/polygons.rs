@@ -57,7 +57,7 @@ impl Transaction<'_> {
     /// Stores features as a new polygon layer. [`PolygonLayer`] has an example.
     pub fn load_polygons(&mut self, name: &str, features: &Features) -> Result<()> {
         self.draft.check_free(name)?;
-        let mut sink = self.writer.owner.sink();
+        let mut sink = self.draft.sink(&self.writer.owner);
         polygon::write_tree(features, self.control(), &mut sink)?;
         self.draft.insert(&self.writer.owner, name, Written::default(), sink)
     }

@@ -12,7 +12,7 @@ use crate::disk::Disk;
 use crate::error::Result;
 use crate::page::Codec;
 use crate::polygon::StoredPolygons;
-use crate::store::raster;
+use crate::store::raster::{self, StoredRaster};
 use crate::store::{Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
 use crate::tree::{Access, Brick};
 
@@ -37,6 +37,8 @@ pub struct Store {
 
 struct Shared {
     snapshot: Snapshot,
+    /// The tag that it was taken at, and the commit that had that tag.
+    tagged: Option<(String, Snapshot)>,
     /// Layers remember which pages are checked and where searches ended, so each is opened once.
     rasters: Opened<Layer>,
     polygons: Opened<Arc<StoredPolygons>>,
@@ -62,8 +64,36 @@ impl Store {
     }
 
     pub(crate) fn of(snapshot: Snapshot, control: Control) -> Self {
+        Self::with_nothing_open(snapshot, None, control)
+    }
+
+    fn with_nothing_open(
+        snapshot: Snapshot,
+        tagged: Option<(String, Snapshot)>,
+        control: Control,
+    ) -> Self {
         let (rasters, polygons) = (Opened(RwLock::default()), Opened(RwLock::default()));
-        Self { shared: Arc::new(Shared { snapshot, rasters, polygons }), control }
+        Self { shared: Arc::new(Shared { snapshot, tagged, rasters, polygons }), control }
+    }
+
+    /// The commit that a tag keeps. [`Writer::tag`](crate::Writer::tag) has an example.
+    pub fn at(&self, tag: &str) -> Result<Self> {
+        let tagged = Some((tag.into(), self.newest().clone()));
+        Ok(Self::with_nothing_open(self.newest().at(tag)?, tagged, self.control.clone()))
+    }
+
+    /// The tag that this snapshot was taken [at](Self::at).
+    pub fn tag(&self) -> Option<&str> {
+        self.shared.tagged.as_ref().map(|(tag, _)| tag.as_str())
+    }
+
+    /// The names of all tags, sorted.
+    pub fn tag_names(&self) -> impl Iterator<Item = &str> {
+        self.newest().manifest.tags.keys().map(String::as_str)
+    }
+
+    fn newest(&self) -> &Snapshot {
+        self.shared.tagged.as_ref().map_or(&self.shared.snapshot, |(_, newest)| newest)
     }
 
     /// Sets how long calls on this handle run, and on the layers taken from it.
@@ -73,24 +103,38 @@ impl Store {
     }
 
     /// Moves this handle to the newest commit, and tells whether there was a newer one. If not,
-    /// that costs one small read. Clones and layers taken earlier stay as they are.
+    /// that costs one small read. Clones and layers taken earlier stay as they are. A handle
+    /// [at](Self::at) a tag follows that tag, and fails if it has gone.
     pub fn refresh(&mut self) -> Result<bool> {
-        let old = &self.shared;
-        if old.snapshot.is_fresh() {
+        if self.newest().is_fresh() {
             return Ok(false);
         }
-        let snapshot = old.snapshot.reopen()?;
+        let (old, newest) = (&self.shared, self.newest().reopen()?);
+        let (snapshot, tagged) = match self.tag() {
+            Some(tag) => (newest.at(tag)?, Some((tag.into(), newest))),
+            None => (newest, None),
+        };
         let (before, after) = (&old.snapshot.manifest, &snapshot.manifest);
         let is_unchanged = |name: &str| before.layers.get(name) == after.layers.get(name);
         let (rasters, polygons) = (old.rasters.kept(is_unchanged), old.polygons.kept(is_unchanged));
         let has_moved = before.commit != after.commit;
-        self.shared = Arc::new(Shared { snapshot, rasters, polygons });
+        self.shared = Arc::new(Shared { snapshot, tagged, rasters, polygons });
         Ok(has_moved)
     }
 
     /// The store's directory.
     pub fn path(&self) -> &Path {
         self.shared.snapshot.layout.root()
+    }
+
+    /// The store's own format version, which is at most [`FORMAT_VERSION`](crate::FORMAT_VERSION).
+    pub fn format_version(&self) -> u32 {
+        self.shared.snapshot.manifest.version
+    }
+
+    /// A random number that tells this commit from every other, of any store. A backup keeps it.
+    pub fn commit_id(&self) -> u64 {
+        self.shared.snapshot.manifest.commit
     }
 
     /// The number of commits up to this one.
@@ -116,7 +160,7 @@ impl Store {
 
     /// The polygon layer of this name.
     pub fn polygons(&self, name: &str) -> Result<PolygonLayer> {
-        let open = || StoredPolygons::open(name, self.shared.snapshot.pages(name)?).map(Arc::new);
+        let open = || StoredPolygons::open(self.shared.snapshot.pages(name)?).map(Arc::new);
         Ok(PolygonLayer {
             stored: self.shared.polygons.get(name, open)?,
             control: self.control.clone(),
@@ -125,27 +169,20 @@ impl Store {
 
     /// Whether the layer of this name holds a raster or polygons.
     pub fn kind(&self, name: &str) -> Result<LayerKind> {
-        let is_polygons =
-            self.shared.snapshot.pages(name)?.find(INFO_KEY, Access::Query)?.page.codec()
-                == Codec::POLYGON_INFO;
-        Ok(if is_polygons { LayerKind::Polygons } else { LayerKind::Raster })
+        kind_of(&self.shared.snapshot.pages(name)?)
     }
 
     /// Checks every checksum, the order of all keys, the form of every record and the index.
     /// Damage is reported in the result, not as an error.
     pub fn verify(&self) -> Result<Verification> {
-        self.shared.snapshot.verify(&self.control, |name| {
-            let polygons = (self.kind(name)? == LayerKind::Polygons)
-                .then(|| self.polygons(name))
-                .transpose()?;
-            let extent = if polygons.is_some() {
-                Window::default()
-            } else {
-                self.layer(name)?.grid().extent()
+        self.shared.snapshot.verify(&self.control, |pages| {
+            let (extent, polygons) = match kind_of(&pages)? {
+                LayerKind::Raster => (StoredRaster::open(pages)?.info.grid.extent(), None),
+                LayerKind::Polygons => (Window::default(), Some(StoredPolygons::open(pages)?)),
             };
             let mut brick = Brick::default();
             Ok(move |pages: &Pages, found: &Found<'_>| match &polygons {
-                Some(polygons) => polygons.stored.inspect(found),
+                Some(polygons) => polygons.inspect(found),
                 None => raster::inspect(pages, found, extent, &mut brick),
             })
         })
@@ -168,6 +205,11 @@ impl Store {
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         self.shared.snapshot.backup(to.as_ref(), &self.control)
     }
+}
+
+fn kind_of(pages: &Pages) -> Result<LayerKind> {
+    let is_polygons = pages.find(INFO_KEY, Access::Query)?.page.codec() == Codec::POLYGON_INFO;
+    Ok(if is_polygons { LayerKind::Polygons } else { LayerKind::Raster })
 }
 
 impl<T: Clone> Opened<T> {

@@ -340,8 +340,10 @@ impl<'w> Transaction<'w> {
     }
 
     fn write(&mut self, name: &str, info: &RasterInfo, source: &dyn Source) -> Result<()> {
-        let (mut sink, mut info) =
-            (self.writer.owner.sink(), RasterInfo { summary: Summary::default(), ..info.clone() });
+        let (mut sink, mut info) = (
+            self.draft.sink(&self.writer.owner),
+            RasterInfo { summary: Summary::default(), ..info.clone() },
+        );
         info.admit(write_records(
             source,
             info.grid.extent(),
@@ -354,7 +356,7 @@ impl<'w> Transaction<'w> {
     }
 
     pub(super) fn edit(&mut self, name: &str, change: &dyn Source, clear: Code) -> Result<()> {
-        self.draft.edit(&mut self.writer.owner, name, change, clear, &self.writer.control)
+        self.draft.edit(&self.writer.owner, name, change, clear, &self.writer.control)
     }
 
     pub(super) fn info_of(&self, name: &str) -> Result<RasterInfo> {

@@ -76,7 +76,7 @@ impl Writer {
 
     fn compact_with(&mut self, effort: Effort) -> Result<()> {
         let mut tx = self.begin();
-        let damage = tx.draft.compact(&tx.writer.owner, effort, &tx.writer.control)?;
+        let damage = tx.draft.compact(&mut tx.writer.owner, effort, &tx.writer.control)?;
         tx.commit()?;
         let count = damage.len();
         damage.into_iter().next().map_or(Ok(()), |first| {

@@ -42,7 +42,7 @@ impl Codec {
 }
 
 /// Where a page lies and what it must hash to.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PageRef {
     /// The page's first key.
     pub key: u64,

@@ -36,11 +36,12 @@ pub struct Reader<'a> {
 }
 
 impl StoredPolygons {
-    pub fn open(name: &str, pages: Pages) -> Result<Self> {
+    pub fn open(pages: Pages) -> Result<Self> {
         ensure!(
             pages.find(INFO_KEY, Access::Query)?.page.codec() != Codec::RASTER_INFO,
             InvalidArgument,
-            "the layer {name:?} is a raster, and polygons are needed"
+            "the layer {} is a raster, and polygons are needed",
+            pages.holder
         );
         let found = pages.find_as(INFO_KEY, Codec::POLYGON_INFO, Access::Query)?;
         let info = PolygonInfo::read(&mut Fields(found.page.record(0)))

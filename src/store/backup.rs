@@ -44,7 +44,8 @@ impl Snapshot {
 
     fn copy_pages(&self, copy: &Layout, control: &Control) -> Result<()> {
         let refused = |damage: crate::Error| damage.within("no backup was made");
-        let inventory = Inventory::take(self, self.manifest.layers.keys().map(String::as_str));
+        let inventory = Inventory::take(self, self.manifest.holders());
+        let lengths = inventory.lengths();
         if let Some((_, error)) = inventory.unreadable.first() {
             return Err(refused(error.clone()));
         }
@@ -54,7 +55,7 @@ impl Snapshot {
         for (&id, mapped) in &self.files {
             let mapped = mapped.clone()?;
             inventory.check_file(id).map_err(refused)?;
-            check_unused(id, &mapped, &inventory.lengths).map_err(|(_, why)| {
+            check_unused(id, &mapped, &lengths).map_err(|(_, why)| {
                 refused(error!(Corrupt, "file {}: {why}", mapped.path.display()))
             })?;
             let file = copy.disk.create(&copy.page_file(id))?;

@@ -8,11 +8,10 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::inventory::Inventory;
 use super::layout::{FILE_HEADER_BYTES, page_file_header};
-use super::splice::{Splice, spliced_entry};
+use super::relocate::Relocation;
 use super::{Draft, Owner};
 use crate::control::Control;
-use crate::error::{Error, Result, error};
-use crate::tree::Access;
+use crate::error::{Error, Result};
 
 /// This many files of one size class are folded into one of the next.
 const FAN_IN: usize = 16;
@@ -35,8 +34,7 @@ impl Draft {
     pub(super) fn fold(&mut self, owner: &Owner) -> Result<()> {
         let mut pinned = BTreeSet::new();
         while let Some(files) = self.files_to_fold(owner, &pinned) {
-            let ledger = self.ledger.clone();
-            let inventory = Inventory::take(&self.state, ledger.users(&files));
+            let inventory = Inventory::take(&self.state, self.ledger.users(&files));
             // Whoever reads a damaged page hears of it. A write to another need not fail.
             pinned.extend(inventory.unknown_files(&self.state));
             pinned.extend(files.iter().filter(|&&file| inventory.check_file(file).is_err()));
@@ -54,7 +52,9 @@ impl Draft {
     fn files_to_fold(&self, owner: &Owner, pinned: &BTreeSet<u64>) -> Option<BTreeSet<u64>> {
         let mut classes: BTreeMap<u32, BTreeSet<u64>> = BTreeMap::new();
         let page_bytes = owner.limits.page_bytes as u64;
-        for (file, live) in self.ledger.live_bytes() {
+        for (file, used) in self.ledger.used_bytes() {
+            // Too high a guess, where pages are shared, only puts the file in a larger class.
+            let live = used.min(self.state.manifest.files[&file]);
             if live < (owner.limits.file_bytes / FAN_IN) as u64 && !pinned.contains(&file) {
                 let class = size_class(live, page_bytes);
                 classes.entry(class).or_default().insert(file);
@@ -66,18 +66,18 @@ impl Draft {
     /// Frees dead space, and returns the damage that kept some of it from being freed.
     pub fn compact(
         &mut self,
-        owner: &Owner,
+        owner: &mut Owner,
         effort: Effort,
         control: &Control,
     ) -> Result<Vec<Error>> {
-        let layers = self.state.manifest.layers.clone();
-        let inventory = Inventory::take(&self.state, layers.keys().map(String::as_str));
+        let live = self.live_bytes(owner)?;
+        let inventory = Inventory::take(&self.state, self.state.manifest.holders());
         let mut damage: Vec<Error> =
             inventory.unreadable.iter().map(|(_, error)| error.clone()).collect();
         let (mut pinned, mut files) = (inventory.unknown_files(&self.state), BTreeSet::new());
         // The tables that are written anew leave dead space too, which may be worth a further file.
         loop {
-            let mut further = self.files_to_compact(&inventory, &files, effort);
+            let mut further = self.files_to_compact(&inventory, live.clone(), &files, effort);
             further.extend(self.files_to_join(owner, &inventory, &pinned));
             further.retain(|file| !pinned.contains(file) && !files.contains(file));
             if further.is_empty() {
@@ -98,42 +98,58 @@ impl Draft {
         Ok(damage)
     }
 
+    pub fn unused_bytes(&self, owner: &mut Owner) -> Result<u64> {
+        Ok(self
+            .live_bytes(owner)?
+            .into_iter()
+            .map(|(file, live)| self.dead_bytes(file, live))
+            .sum())
+    }
+
+    fn dead_bytes(&self, file: u64, live: u64) -> u64 {
+        self.state.manifest.files[&file].saturating_sub(FILE_HEADER_BYTES as u64 + live)
+    }
+
+    /// The bytes of each file that any layer or tag needs.
+    fn live_bytes(&self, owner: &mut Owner) -> Result<BTreeMap<u64, u64>> {
+        let index = owner.index_at(&self.state)?;
+        self.ledger.used_bytes().map(|(file, _)| Ok((file, index.live_bytes(file)?))).collect()
+    }
+
     /// The small files of each layer that edits have left in several.
     fn files_to_join(
         &self,
         owner: &Owner,
-        inventory: &Inventory<'_>,
+        inventory: &Inventory,
         pinned: &BTreeSet<u64>,
     ) -> Vec<u64> {
         let most = SMALL_BYTES.min(owner.limits.file_bytes as u64 / 2);
         let is_small =
             |file: &u64| self.state.manifest.files[file] < most && !pinned.contains(file);
-        let layers = inventory.layers.iter().map(|(_, pages, _)| {
-            pages.entry().usage.keys().copied().filter(is_small).collect::<Vec<_>>()
-        });
+        let layers = inventory
+            .layers
+            .iter()
+            .map(|pages| pages.entry().usage.keys().copied().filter(is_small).collect::<Vec<_>>());
         layers.filter(|small| small.len() > 1).flatten().collect()
     }
 
     /// The files that are worth vacating, given that those in `vacated` will be.
     fn files_to_compact(
         &self,
-        inventory: &Inventory<'_>,
+        inventory: &Inventory,
+        mut live: BTreeMap<u64, u64>,
         vacated: &BTreeSet<u64>,
         effort: Effort,
     ) -> BTreeSet<u64> {
-        let mut live: BTreeMap<u64, u64> = self.ledger.live_bytes().collect();
         let mut files = BTreeSet::new();
-        for (_, pages, listed) in &inventory.layers {
-            for (table, listed) in pages.entry().tables.iter().zip(listed) {
-                if listed.iter().any(|page| vacated.contains(&page.file)) {
-                    live.entry(table.file)
-                        .and_modify(|live| *live = live.saturating_sub(table.len.into()));
-                }
+        for (table, listed) in &inventory.tables {
+            if listed.iter().any(|page| vacated.contains(&page.file)) {
+                live.entry(table.file)
+                    .and_modify(|live| *live = live.saturating_sub(table.len.into()));
             }
         }
         for (file, live) in live {
-            let len = self.state.manifest.files[&file];
-            let dead = len.saturating_sub(FILE_HEADER_BYTES as u64 + live);
+            let dead = self.dead_bytes(file, live);
             let is_cheap = live <= SMALL_BYTES.max(COPIED_PER_FREED * dead);
             let has_bad_header = || {
                 let mapped = self.state.files[&file].as_ref();
@@ -152,36 +168,32 @@ impl Draft {
     fn vacate(
         &mut self,
         owner: &Owner,
-        inventory: &Inventory<'_>,
+        inventory: &Inventory,
         files: &BTreeSet<u64>,
         control: &Control,
     ) -> Result<()> {
-        let (mut sink, mut layers, mut done) = (owner.sink(), Vec::new(), 0);
-        let total = self.ledger.live_bytes().filter(|(file, _)| files.contains(file));
-        let total = total.map(|(_, live)| live as usize).sum();
-        for (name, pages, listed) in &inventory.layers {
-            let usage = pages.entry().usage.iter().filter(|(file, _)| files.contains(file));
-            let moving: u64 = usage.map(|(_, bytes)| bytes).sum();
-            if moving == 0 {
+        let (mut sink, mut relocation) = (self.sink(owner), Relocation::new(inventory));
+        let moving = files.iter().flat_map(|&file| inventory.pages_in(file));
+        let (mut layers, mut done, total) = (Vec::new(), 0, moving.count());
+        for layer in &inventory.layers {
+            if !layer.entry().usage.keys().any(|file| files.contains(file)) {
                 continue;
             }
+            let mut moving = relocation.unmoved(layer);
+            moving.retain(|page| files.contains(&page.file));
             // A large layer gets files of its own, so that dropping it frees them whole.
-            let is_apart = moving >= (owner.limits.file_bytes / FAN_IN) as u64;
+            let bytes: usize = moving.iter().map(|page| page.len as usize).sum();
+            let is_apart = bytes >= owner.limits.file_bytes / FAN_IN;
             if is_apart {
                 sink.close_file()?;
             }
-            let mut splices = Vec::new();
-            for &page in listed.iter().flatten().filter(|page| files.contains(&page.file)) {
-                let bytes = pages.find(page.key, Access::Stream)?.page.bytes();
-                let (keys, new) = (page.key..page.key + 1, vec![sink.copy_page(page, bytes)?]);
-                splices.push(Splice { keys, old: vec![page], new });
-                done += bytes.len();
+            for page in moving {
+                relocation.pages.insert(page, sink.copy_page(page, &layer.stored(page.key)?)?);
+                done += 1;
                 control.report(done, total)?;
             }
-            let moved =
-                spliced_entry(pages, &splices, |table| files.contains(&table.file), &mut sink)?;
-            let overlap = || error!(Corrupt, "the tables of layer {name:?} overlap");
-            layers.push(((*name).into(), moved.ok_or_else(overlap)?));
+            let entry = relocation.entry(layer, |table| files.contains(&table.file), &mut sink)?;
+            layers.push((layer.holder.clone(), entry.into()));
             if is_apart {
                 sink.close_file()?;
             }

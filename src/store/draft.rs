@@ -7,13 +7,13 @@ use std::collections::BTreeMap;
 use std::{mem, sync::Arc};
 
 use super::ledger::Ledger;
-use super::manifest::Entry;
+use super::manifest::{Entry, Holder};
 use super::map::Mapped;
 use super::sink::NewFiles;
 use super::splice::{Splice, new_entry, spliced_entry};
 use super::{Owner, Sink, Snapshot};
 use crate::disk::Handle;
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, ensure};
 use crate::page::PageRef;
 
 const MAX_NAME_BYTES: usize = 1024;
@@ -48,13 +48,29 @@ impl Draft {
         self.state.manifest.layers.contains_key(name)
     }
 
+    pub fn version(&self) -> u32 {
+        self.state.manifest.version
+    }
+
+    /// `what` is the subject of the refusal.
+    pub fn require_version_2(&self, what: &str) -> Result<()> {
+        ensure!(
+            self.version() >= 2,
+            OlderFormat,
+            "{what} needs format version 2, and {} has version 1; convert it with {UPGRADE}, after \
+             which older releases cannot read it",
+            self.state.layout.root().display(); UPGRADE
+        );
+        Ok(())
+    }
+
+    pub fn sink(&self, owner: &Owner) -> Sink {
+        Sink::new(self.state.layout.clone(), owner.limits, self.version())
+    }
+
     /// Checks that a new layer may take this name.
     pub fn check_free(&self, name: &str) -> Result<()> {
-        ensure!(
-            (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control),
-            InvalidArgument,
-            "a layer name has 1 to {MAX_NAME_BYTES} bytes and no control characters"
-        );
+        check_name("layer", name)?;
         ensure!(
             !self.has(name) || self.replaceable.as_deref() == Some(name),
             AlreadyExists,
@@ -78,13 +94,13 @@ impl Draft {
         let mut files = sink.finish()?;
         files.lengths.extend(earlier.files);
         self.fold(owner)?;
-        self.install(owner, files, vec![(name.into(), entry)])
+        self.install(owner, files, vec![(Holder::newest(name), entry.into())])
     }
 
     pub fn remove(&mut self, name: &str) -> Result<Arc<Entry>> {
         let entry = self.state.entry(name)?.clone();
         self.state.manifest.layers.remove_mut(name);
-        self.ledger.remove(name, &entry);
+        self.ledger.remove(&Holder::newest(name), &entry);
         Ok(entry)
     }
 
@@ -92,27 +108,20 @@ impl Draft {
         self.state.entry(from)?;
         self.check_free(to)?;
         let entry = self.remove(from)?;
-        self.put(to.into(), entry);
+        self.put(Holder::newest(to), entry);
         Ok(())
     }
 
     /// Applies splices, sorted by key, whose new pages are in the sink.
     pub(super) fn splice(
         &mut self,
-        owner: &mut Owner,
+        owner: &Owner,
         name: &str,
         splices: &[Splice],
         mut sink: Sink,
     ) -> Result<()> {
-        let spliced = spliced_entry(&self.state.pages(name)?, splices, |_| false, &mut sink)?;
-        let Some(entry) = spliced else {
-            owner.distrust_index();
-            return Err(error!(
-                Corrupt,
-                "the index disagreed with layer {name:?} and will be rebuilt; try again"
-            ));
-        };
-        self.install(owner, sink.finish()?, vec![(name.into(), entry)])
+        let entry = spliced_entry(&self.state.pages(name)?, splices, &mut sink)?;
+        self.install(owner, sink.finish()?, vec![(Holder::newest(name), entry.into())])
     }
 
     /// Takes in new files and the layers that use them, and lets go of files that none uses.
@@ -120,7 +129,7 @@ impl Draft {
         &mut self,
         owner: &Owner,
         mut files: NewFiles,
-        layers: Vec<(String, Entry)>,
+        layers: Vec<(Holder, Arc<Entry>)>,
     ) -> Result<()> {
         owner.check_process()?;
         if let Some((_, file)) = files.unsynced.take_if(|_| self.unsynced.len() >= MAX_UNSYNCED) {
@@ -136,7 +145,7 @@ impl Draft {
         self.state.files.extend(mapped);
         self.state.manifest.files.extend(files.lengths);
         self.unsynced.extend(files.unsynced);
-        layers.into_iter().for_each(|(name, entry)| self.put(name, Arc::new(entry)));
+        layers.into_iter().for_each(|(holder, entry)| self.put(holder, entry));
         self.state.manifest.files.retain(|&id, _| {
             let is_used = self.ledger.is_used(id);
             if !is_used {
@@ -157,11 +166,26 @@ impl Draft {
         owner.commit(self.state.clone(), self.ledger.clone())
     }
 
-    fn put(&mut self, name: String, entry: Arc<Entry>) {
-        if let Some(old) = self.state.manifest.layers.get(&name) {
-            self.ledger.remove(&name, old);
+    /// A holder's tag must exist.
+    pub(super) fn put(&mut self, holder: Holder, entry: Arc<Entry>) {
+        let manifest = &mut self.state.manifest;
+        let layers = match &holder.tag {
+            Some(tag) => &mut manifest.tags.get_mut(tag).expect("the tag exists").layers,
+            None => &mut manifest.layers,
+        };
+        if let Some(old) = layers.get(&holder.layer) {
+            self.ledger.remove(&holder, old);
         }
-        self.ledger.add(&name, &entry);
-        self.state.manifest.layers.insert_mut(name, entry);
+        self.ledger.add(&holder, &entry);
+        layers.insert_mut(holder.layer, entry);
     }
+}
+
+pub(super) fn check_name(kind: &str, name: &str) -> Result<()> {
+    ensure!(
+        (1..=MAX_NAME_BYTES).contains(&name.len()) && !name.contains(char::is_control),
+        InvalidArgument,
+        "a {kind} name has 1 to {MAX_NAME_BYTES} bytes and no control characters"
+    );
+    Ok(())
 }

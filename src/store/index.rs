@@ -1,21 +1,32 @@
-//! The writer's sled index from (layer, first key) to page.
+//! The writer's sled index, which counts the references to each page.
+//!
+//! Layers and tags share tables, and tables share pages. A table counts once while any entry has it,
+//! and a page once for each such table. So a tag or a copy changes no count, and an edit only those of
+//! the tables that it replaces. The index holds the *steps* at which the count changes along a file:
+//!
+//! ```text
+//! pages   [ a ][ b ][ c ][ d ][ e ]
+//! count     1    1    2    0    1
+//! steps   +1        +1   -2   +1   -1
+//! ```
+//!
+//! Its size thus follows the edits, not the store.
 //!
 //! It is a cache of the tables, never the source of truth. On closing it is *sealed* with the
 //! commit that it reflects and a checksum of sled's files. Without a matching seal it is thrown
 //! away and rebuilt, so sled never has to open files that a crash or a bad disk has touched.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
+use std::io;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, OnceLock};
-use std::{io, ops::Range};
+use std::sync::OnceLock;
 
+use super::Snapshot;
 use super::layout::new_id;
-use super::manifest::Entry;
 use super::seal::{self, sled_path};
-use super::{Pages, Snapshot};
 use crate::disk::SpillDirectory;
 use crate::error::{AtPath, Error, Result, ensure};
-use crate::page::PageRef;
+use crate::page::{Page, PageRef};
 
 const CACHE_BYTES: u64 = 1 << 20;
 const SEGMENT_BYTES: usize = 64 << 10;
@@ -24,11 +35,15 @@ pub struct Index {
     tree: sled::Db,
     /// Where sled's files lie while it has them open.
     path: PathBuf,
-    /// By id: the state of each layer that the entries describe.
-    reflected: HashMap<u64, Arc<Entry>>,
+    /// The state that the counts describe, whose tables tell what to take off them.
+    reflected: Snapshot,
     /// Whether every table of those could be read.
     is_complete: bool,
 }
+
+/// By file and offset: how much the count rises there. No step is zero.
+#[derive(Default)]
+struct Steps(BTreeMap<[u8; 16], i64>);
 
 /// What a reader can tell of the index.
 pub enum Condition {
@@ -72,65 +87,54 @@ impl Index {
             && layout.disk.rename(&sled_path(layout), &path).is_ok()
             && let Ok(tree) = open_sled(&path)
         {
-            let entries = committed.manifest.layers.values();
-            let reflected = entries.map(|entry| (entry.id, entry.clone())).collect();
-            return Ok(Self { tree, path, reflected, is_complete: true });
+            return Ok(Self { tree, path, reflected: committed.clone(), is_complete: true });
         }
         layout.disk.remove_tree(&layout.index())?;
         let path = new_path();
-        Ok(Self { tree: open_sled(&path)?, path, reflected: HashMap::new(), is_complete: true })
+        Ok(Self {
+            tree: open_sled(&path)?,
+            path,
+            reflected: Snapshot::empty(layout.clone()),
+            is_complete: true,
+        })
     }
 
-    /// Brings one layer to another state, older or newer, through the tables that differ.
+    /// Brings the counts to another state, older or newer, through the tables that differ.
     /// After an error the index must be dropped.
-    pub fn follow(&mut self, pages: &Pages) -> Result<()> {
-        let new = pages.entry();
-        let old = self.reflected.insert(new.id, new.clone()).unwrap_or_default();
-        for table in tables_only_in(&old, new) {
-            self.clear(old.id, old.tables[table].key..old.table_end(table))?;
+    pub fn follow(&mut self, state: &Snapshot) -> Result<()> {
+        let (mut old, new, mut steps) =
+            (tables_of(&self.reflected), tables_of(state), Steps::default());
+        if !(self.is_complete && steps.add_tables(&self.reflected, old.difference(&new), -1)) {
+            // What a damaged table once added is unknown.
+            self.tree.clear()?;
+            (old, steps) = Default::default();
         }
-        for table in tables_only_in(new, &old) {
-            // Damage must not stop work on the layer's other tables. An edit of this one reports it.
-            let listed = pages.listed(table);
-            self.is_complete &= listed.is_ok();
-            for page in listed.into_iter().flatten() {
-                self.tree.insert(entry_key(new.id, page.key), &page.to_bytes())?;
-            }
+        // Damage must not stop work on other tables. Whoever reads this one reports it.
+        self.is_complete = steps.add_tables(state, new.difference(&old), 1);
+        for (place, step) in steps.0 {
+            match step + self.tree.get(place)?.map_or(0, |old| number(&old)) {
+                0 => self.tree.remove(place),
+                sum => self.tree.insert(place, &sum.to_be_bytes()),
+            }?;
         }
+        self.reflected = state.clone();
         Ok(())
     }
 
-    fn clear(&self, layer: u64, keys: Range<u64>) -> Result<()> {
-        let mut keys =
-            self.tree.range(entry_key(layer, keys.start)..entry_key(layer, keys.end)).keys();
-        Ok(keys.try_for_each(|key| self.tree.remove(key?).map(drop))?)
-    }
-
-    /// The last page of a layer that starts at or before `key`, and the keys that it covers.
-    pub fn page_at(&self, layer: u64, key: u64) -> Result<Option<(PageRef, Range<u64>)>> {
-        let first_key = |entry: &[u8]| entry.last_chunk().map_or(0, |key| u64::from_be_bytes(*key));
-        let found =
-            self.tree.range(entry_key(layer, 0)..=entry_key(layer, key)).next_back().transpose()?;
-        let Some((start, page)) = found else { return Ok(None) };
-        let next = self
-            .tree
-            .range(entry_key(layer, key + 1)..entry_key(layer, u64::MAX))
-            .next()
-            .transpose()?;
-        let keys = first_key(&start)..next.map_or(u64::MAX, |(next, _)| first_key(&next));
-        Ok(Some((PageRef::from_bytes(keys.start, &page), keys)))
+    /// The bytes of a file that anything refers to.
+    pub fn live_bytes(&self, file: u64) -> Result<u64> {
+        let (mut live, mut count, mut start) = (0, 0, 0);
+        for step in self.tree.scan_prefix(file.to_be_bytes()) {
+            let (place, step) = step?;
+            live += if count > 0 { number(&place) - start } else { 0 };
+            (count, start) = (count + number(&step), number(&place));
+        }
+        Ok(live as u64)
     }
 
     /// Closes and seals the index at the last commit.
     pub fn close(mut self, committed: &Snapshot) -> Result<()> {
-        let mut dropped: HashSet<u64> = self.reflected.keys().copied().collect();
-        for (name, entry) in &committed.manifest.layers {
-            dropped.remove(&entry.id);
-            if self.reflected.get(&entry.id) != Some(entry) {
-                self.follow(&committed.pages(name)?)?;
-            }
-        }
-        dropped.into_iter().try_for_each(|layer| self.clear(layer, 0..u64::MAX))?;
+        self.follow(committed)?;
         if !self.is_complete {
             return Ok(());
         }
@@ -146,34 +150,55 @@ impl Index {
         if !seal::copy_sealed(committed, copy.path())? {
             return Ok(Condition::Unsealed);
         }
+        let (mut held, mut expected) = (BTreeMap::new(), Steps::default());
         let tree = open_sled(copy.path())?;
-        let mut count = 0;
-        for (name, entry) in &committed.manifest.layers {
-            let pages = committed.pages(name)?;
-            for table in 0..entry.tables.len() {
-                for page in pages.listed(table)? {
-                    if tree
-                        .get(entry_key(entry.id, page.key))?
-                        .is_none_or(|found| *found != page.to_bytes())
-                    {
-                        return Ok(Condition::Wrong);
-                    }
-                    count += 1;
-                }
-            }
+        for step in tree.iter() {
+            let (place, step) = step?;
+            held.insert(place.as_ref().try_into().unwrap_or_default(), number(&step));
         }
-        Ok(if count == tree.len() { Condition::Sound } else { Condition::Wrong })
+        let is_complete = expected.add_tables(committed, tables_of(committed).iter(), 1);
+        Ok(if is_complete && held == expected.0 { Condition::Sound } else { Condition::Wrong })
     }
 }
 
-/// Big-endian, so that sled's order is the keys' order.
-fn entry_key(layer: u64, key: u64) -> [u8; 16] {
-    (u128::from(layer) << 64 | u128::from(key)).to_be_bytes()
+impl Steps {
+    /// Counts tables and their pages `by` more times. Tells whether all could be read.
+    fn add_tables<'a>(
+        &mut self,
+        state: &Snapshot,
+        tables: impl Iterator<Item = &'a PageRef>,
+        by: i64,
+    ) -> bool {
+        let mut is_complete = true;
+        for &at in tables {
+            let file = state.files.get(&at.file).and_then(|file| file.as_ref().ok());
+            let table = file.and_then(|file| Page::check(file.bytes().get(at.bytes())?).ok());
+            let table = table.filter(|table| table.crc() == at.crc);
+            is_complete &= table.is_some();
+            let listed = table.into_iter().flat_map(Page::records);
+            for page in listed.map(|(key, record)| PageRef::from_bytes(key, record)).chain([at]) {
+                self.add(page.file, page.bytes().start, by);
+                self.add(page.file, page.bytes().end, -by);
+            }
+        }
+        is_complete
+    }
+
+    fn add(&mut self, file: u64, offset: usize, by: i64) {
+        // Big-endian, so that sled's order is that of the offsets.
+        let place = (u128::from(file) << 64 | offset as u128).to_be_bytes();
+        match self.0.remove(&place).unwrap_or(0) + by {
+            0 => {}
+            step => _ = self.0.insert(place, step),
+        }
+    }
 }
 
-/// The numbers of the tables that `own` has and `other` lacks.
-fn tables_only_in(own: &Entry, other: &Entry) -> impl Iterator<Item = usize> {
-    let shared: HashSet<_> = other.tables.iter().map(|table| (table.file, table.offset)).collect();
-    let places = own.tables.iter().map(|table| (table.file, table.offset)).enumerate();
-    places.filter(move |(_, place)| !shared.contains(place)).map(|(table, _)| table)
+fn tables_of(state: &Snapshot) -> HashSet<PageRef> {
+    state.manifest.entries().flat_map(|entry| entry.tables.iter().copied()).collect()
+}
+
+/// A step, or the offset in its place.
+fn number(bytes: &[u8]) -> i64 {
+    bytes.last_chunk().map_or(0, |bytes| i64::from_be_bytes(*bytes))
 }

@@ -8,8 +8,11 @@ use std::time::SystemTime;
 use crate::disk::{Disk, SpillDirectory};
 use crate::error::{AtPath, Result, ensure};
 
-/// The newest version of the store format that this library reads, and the one that it writes.
-pub const FORMAT_VERSION: u32 = 1;
+/// The newest version of the store format that this library reads, and the one that new stores
+/// get. An older store is read and edited in its own version until it is upgraded.
+pub const FORMAT_VERSION: u32 = 2;
+/// Page files are the same in every version so far, so an upgrade keeps them.
+const FILE_VERSION: u32 = 1;
 
 pub const FILE_HEADER_BYTES: usize = 24;
 pub const LOCK: &str = "writer.lock";
@@ -69,12 +72,12 @@ pub fn page_file_id(name: &OsStr) -> Option<u64> {
 
 pub fn page_file_header(id: u64) -> Vec<u8> {
     let mut header =
-        [b"QDRLPAGE".as_slice(), &FORMAT_VERSION.to_le_bytes(), &id.to_le_bytes()].concat();
+        [b"QDRLPAGE".as_slice(), &FILE_VERSION.to_le_bytes(), &id.to_le_bytes()].concat();
     header.extend(crc32fast::hash(&header).to_le_bytes());
     header
 }
 
-/// An id for a file, layer or commit. Being random, it needs no agreement between machines.
+/// An id for a file or a commit. Being random, it needs no agreement between machines.
 pub fn new_id() -> u64 {
     RandomState::new().hash_one((std::process::id(), SystemTime::now()))
 }

@@ -18,11 +18,13 @@ mod options;
 mod owner;
 mod pages;
 pub mod raster;
+mod relocate;
 mod seal;
 mod sink;
 mod snapshot;
 mod splice;
 mod verify;
+mod versions;
 
 pub use compact::Effort;
 pub use describe::{INFO_KEY, put_crs, take_crs};

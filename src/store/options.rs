@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::Limits;
+use super::{FORMAT_VERSION, Limits};
 use crate::control::Control;
 use crate::disk::Disk;
 use crate::page::MAX_PAGE_BYTES;
@@ -14,7 +14,7 @@ use crate::page::MAX_PAGE_BYTES;
 /// # let path = dir.path().join("world.qdb");
 /// use std::time::Duration;
 ///
-/// let options = quadrel::WriterOptions::new().create(true).wait(Duration::from_secs(30));
+/// let options = quadrel::WriterOptions::new().create(true).format_version(1).wait(Duration::from_secs(30));
 /// let options = options.control(quadrel::Control::new().threads(2));
 /// let writer = quadrel::Writer::open_with(&path, options.page_bytes(4096).file_bytes(1 << 20))?;
 /// writer.abandon();
@@ -26,6 +26,7 @@ pub struct WriterOptions {
     pub(super) create: bool,
     pub(super) wait: Duration,
     pub(super) limits: Limits,
+    pub(super) version: u32,
     pub(crate) control: Control,
     pub(crate) disk: Disk,
 }
@@ -36,6 +37,7 @@ impl Default for WriterOptions {
             create: true,
             wait: Duration::ZERO,
             limits: Limits::default(),
+            version: FORMAT_VERSION,
             control: Control::new(),
             disk: Disk::default(),
         }
@@ -52,6 +54,13 @@ impl WriterOptions {
     #[must_use]
     pub fn create(self, create: bool) -> Self {
         Self { create, ..self }
+    }
+
+    /// The format version of a store that this writer creates, for readers of an older release.
+    /// The default is [`FORMAT_VERSION`].
+    #[must_use]
+    pub fn format_version(self, version: u32) -> Self {
+        Self { version, ..self }
     }
 
     /// How long to wait for another writer before failing with `InUse`.

@@ -7,7 +7,7 @@ use super::index::Index;
 use super::layout::new_id;
 use super::ledger::Ledger;
 use super::lock::{Lock, is_vacant};
-use super::{Layout, Limits, Pages, Sink, Snapshot, WriterOptions};
+use super::{FORMAT_VERSION, Layout, Limits, Snapshot, WriterOptions};
 use crate::disk::Handle;
 use crate::error::{Result, ensure};
 
@@ -25,13 +25,19 @@ pub struct Owner {
 
 impl Owner {
     pub fn open(path: &Path, options: WriterOptions) -> Result<Self> {
+        ensure!(
+            (1..=FORMAT_VERSION).contains(&options.version),
+            InvalidArgument,
+            "there is no format version {}; the newest is {FORMAT_VERSION}",
+            options.version
+        );
         let layout = Layout::new(options.disk.clone(), path)?;
         let lock = Lock::take(&layout, &options)?;
         let is_unused = options.create && is_vacant(&layout)?;
         let (committed, directory) = if is_unused {
             let (mut empty, mut directory) =
                 (Snapshot::empty(layout.clone()), Directory::vacant(&layout, lock)?);
-            empty.manifest.commit = new_id();
+            (empty.manifest.version, empty.manifest.commit) = (options.version, new_id());
             directory.publish(&empty.manifest, || ())?;
             (empty, directory)
         } else {
@@ -60,28 +66,19 @@ impl Owner {
         })
     }
 
-    pub fn sink(&self) -> Sink {
-        Sink::new(self.committed.layout.clone(), self.limits)
-    }
-
-    /// The index, with one layer brought to this state of it.
-    pub(super) fn index_for(&mut self, pages: &Pages) -> Result<&Index> {
+    /// The index, brought to this state of the store.
+    pub(super) fn index_at(&mut self, state: &Snapshot) -> Result<&Index> {
         self.check_process()?;
-        let mut index = self.take_index()?;
-        index.follow(pages)?;
+        let mut index = self.index.take().map_or_else(|| Index::open(&self.committed), Ok)?;
+        index.follow(state)?;
         Ok(self.index.insert(index))
-    }
-
-    /// Makes the next use rebuild the index.
-    pub(super) fn distrust_index(&mut self) {
-        self.index = None;
     }
 
     /// Makes `next` the newest commit. Its new files are synced already.
     pub(super) fn commit(&mut self, mut next: Snapshot, ledger: Ledger) -> Result<()> {
         self.pages.sync()?;
         // The index is only a cache: if it fails, the next use rebuilds it.
-        self.index = self.take_index().ok();
+        let _ = self.index_at(&next);
         next.manifest.generation = self.committed.manifest.generation.saturating_add(1);
         next.manifest.commit = new_id();
         self.is_unused = false;
@@ -112,10 +109,6 @@ impl Owner {
             "this writer belongs to the process that opened it, not to a fork of that"
         );
         Ok(())
-    }
-
-    fn take_index(&mut self) -> Result<Index> {
-        self.index.take().map_or_else(|| Index::open(&self.committed), Ok)
     }
 }
 

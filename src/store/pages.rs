@@ -4,7 +4,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::{fmt::Display, ops::Range};
 
-use super::manifest::Entry;
+use super::manifest::{Entry, Holder};
 use super::map::Mapped;
 use crate::error::{Error, Result, error};
 use crate::page::{Codec, Page, PageRef};
@@ -14,7 +14,7 @@ use crate::tree::Access;
 const KEPT_RESIDENT: u64 = 32 << 20;
 
 pub struct Pages {
-    name: String,
+    pub holder: Holder,
     entry: Arc<Entry>,
     files: Vec<(u64, Arc<Mapped>)>,
     /// The address of each file's first byte.
@@ -43,20 +43,13 @@ impl Found<'_> {
 }
 
 impl Pages {
-    pub(super) fn new(name: &str, entry: Arc<Entry>, files: Vec<(u64, Arc<Mapped>)>) -> Self {
+    pub(super) fn new(holder: Holder, entry: Arc<Entry>, files: Vec<(u64, Arc<Mapped>)>) -> Self {
         let checked = entry.tables.iter().map(|_| OnceLock::new()).collect();
         let starts = files
             .iter()
             .scan(0, |end, (_, file)| Some(std::mem::replace(end, *end + file.bytes().len())))
             .collect();
-        Self {
-            name: name.into(),
-            is_large: entry.bytes() > KEPT_RESIDENT,
-            entry,
-            files,
-            starts,
-            checked,
-        }
+        Self { holder, is_large: entry.bytes() > KEPT_RESIDENT, entry, files, starts, checked }
     }
 
     pub fn entry(&self) -> &Arc<Entry> {
@@ -82,6 +75,11 @@ impl Pages {
             self.passed(at);
         }
         Ok(Found { page: Page::view(bytes), at, end, file_slot })
+    }
+
+    /// The checked bytes of the page that `find` would give, as they are stored, for one who copies them.
+    pub(super) fn stored(&self, key: u64) -> Result<&[u8]> {
+        Ok(self.find(key, Access::Stream)?.page.bytes())
     }
 
     /// Like `find`, for a page that must have this codec.
@@ -131,6 +129,15 @@ impl Pages {
         }
     }
 
+    /// The last page that starts at or before `key`, unread, and the keys up to the next.
+    pub fn reference(&self, key: u64) -> Result<(PageRef, Range<u64>)> {
+        let table = self.table_of(key);
+        let list = self.table(table)?.0;
+        let slot = list.search(key);
+        let at = PageRef::from_bytes(list.key(slot), list.record_onwards(slot));
+        Ok((at, at.key..list.next_key(slot, self.entry.table_end(table))))
+    }
+
     /// The pages that a table lists.
     pub fn listed(&self, table: usize) -> Result<impl Iterator<Item = PageRef> + '_> {
         Ok(self.table(table)?.0.records().map(|(key, record)| PageRef::from_bytes(key, record)))
@@ -175,7 +182,7 @@ impl Pages {
             .map_or(format!("{:016x}.qp", at.file), |(_, file)| file.path.display().to_string());
         error!(
             Corrupt,
-            "layer {:?}, file {file}, page at byte {} is damaged: {why}", self.name, at.offset
+            "layer {}, file {file}, page at byte {} is damaged: {why}", self.holder, at.offset
         )
     }
 

@@ -7,6 +7,8 @@ use crate::disk::{Disk, found};
 use crate::error::Result;
 
 const STEP_BYTES: usize = 1 << 16;
+/// Starts the seal, so that releases whose index holds other things each rebuild the other's.
+const CONTENTS: &[u8] = b"references";
 /// The one directory among sled's files.
 const BLOBS: &str = "blobs";
 
@@ -56,7 +58,8 @@ fn seal_of(committed: &Snapshot, directory: &Path) -> Result<Vec<u8>> {
             Ok(())
         })?;
     }
-    Ok([committed.manifest.head(), checksum.finalize().to_le_bytes().into()].concat())
+    Ok([CONTENTS.into(), committed.manifest.head(), checksum.finalize().to_le_bytes().into()]
+        .concat())
 }
 
 /// The relative path of each of sled's files, sorted.

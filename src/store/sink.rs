@@ -42,6 +42,7 @@ pub struct NewFiles {
 pub struct Sink {
     layout: Layout,
     limits: Limits,
+    version: u32,
     builder: PageBuilder,
     codec: Codec,
     /// The last record, if it was a raster run.
@@ -62,10 +63,15 @@ struct OpenFile {
 }
 
 impl Sink {
-    pub fn new(layout: Layout, limits: Limits) -> Self {
+    pub fn new(layout: Layout, limits: Limits, version: u32) -> Self {
         let (builder, codec) = (PageBuilder::default(), Codec::TABLE);
         let (last_run, page, pages, files) = Default::default();
-        Self { layout, limits, builder, codec, last_run, page, pages, open: None, files }
+        Self { layout, limits, version, builder, codec, last_run, page, pages, open: None, files }
+    }
+
+    /// The format version of the store that the pages are for.
+    pub fn version(&self) -> u32 {
+        self.version
     }
 
     /// Adds a record with a key above the last. A raster run that repeats the last is dropped.
@@ -103,12 +109,22 @@ impl Sink {
     pub fn write_tables(&mut self, pages: &[PageRef]) -> Result<Vec<PageRef>> {
         let tables = pages.len().div_ceil((self.limits.page_bytes / TABLE_SLOT_BYTES).max(2));
         for listed in pages.chunks(pages.len().div_ceil(tables.max(1)).max(1)) {
-            for page in listed {
-                self.push(Codec::TABLE, page.key, &page.to_bytes())?;
-            }
-            self.end_page()?;
+            self.push_table(listed)?;
         }
         self.take_pages()
+    }
+
+    /// Writes one table again, with other references at the same keys.
+    pub fn write_table(&mut self, listed: &[PageRef]) -> Result<PageRef> {
+        self.push_table(listed)?;
+        Ok(self.take_pages()?[0])
+    }
+
+    fn push_table(&mut self, listed: &[PageRef]) -> Result<()> {
+        self.end_page()?;
+        self.codec = Codec::TABLE;
+        listed.iter().for_each(|page| self.builder.push(page.key, &page.to_bytes()));
+        self.end_page()
     }
 
     /// Writes the bytes of a page as they are, and returns their new place.

@@ -1,8 +1,9 @@
 //! One commit of a store, with its files mapped. Reading takes no lock and writes nothing.
 
-use std::{collections::BTreeMap, io, sync::Arc};
+use std::collections::{BTreeMap, BTreeSet};
+use std::{io, sync::Arc};
 
-use super::manifest::{Entry, HEAD_BYTES, Manifest};
+use super::manifest::{Entry, HEAD_BYTES, Holder, Manifest, Tagged};
 use super::map::Mapped;
 use super::{Layout, Pages};
 use crate::disk::found;
@@ -63,30 +64,54 @@ impl Snapshot {
         }
     }
 
+    /// The commit that a tag keeps, as a store that has nothing else.
+    pub fn at(&self, tag: &str) -> Result<Self> {
+        let Tagged { commit, generation, layers } = self.tagged(tag)?.clone();
+        let used: BTreeSet<u64> = layers.values().flat_map(|it| it.usage.keys().copied()).collect();
+        let mut snapshot = self.clone();
+        snapshot.manifest =
+            Manifest { commit, generation, layers, tags: Default::default(), ..snapshot.manifest };
+        snapshot.manifest.files.retain(|id, _| used.contains(id));
+        snapshot.files.retain(|id, _| used.contains(id));
+        Ok(snapshot)
+    }
+
+    pub fn tagged(&self, tag: &str) -> Result<&Tagged> {
+        let (tags, root) = (&self.manifest.tags, self.layout.root().display());
+        let absent =
+            || error!(NoSuchTag, "{root} has no tag {tag:?}; it has {}", some_of(tags.keys()));
+        tags.get(tag).ok_or_else(absent)
+    }
+
     pub fn entry(&self, name: &str) -> Result<&Arc<Entry>> {
-        self.manifest.layers.get(name).ok_or_else(|| {
-            const SHOWN: usize = 12;
-            let mut names: Vec<String> =
-                self.manifest.layers.keys().take(SHOWN).map(|name| format!("{name:?}")).collect();
-            if self.manifest.layers.size() > SHOWN {
-                names.push("and more".into());
-            }
-            let known = if names.is_empty() { "none".into() } else { names.join(", ") };
-            error!(
-                NoSuchLayer,
-                "{} has no layer {name:?}; it has {known}",
-                self.layout.root().display()
-            )
+        let (layers, root) = (&self.manifest.layers, self.layout.root().display());
+        layers.get(name).ok_or_else(|| {
+            error!(NoSuchLayer, "{root} has no layer {name:?}; it has {}", some_of(layers.keys()))
         })
     }
 
     pub fn pages(&self, name: &str) -> Result<Pages> {
-        let entry = self.entry(name)?;
+        self.entry(name)?;
+        self.pages_of(Holder::newest(name))
+    }
+
+    /// The holder must exist.
+    pub(super) fn pages_of(&self, holder: Holder) -> Result<Pages> {
+        let entry = self.manifest.entry_of(&holder);
         let files: Result<_> =
             entry.usage.keys().map(|id| self.files[id].clone().map(|file| (*id, file))).collect();
-        let files = files.map_err(|error| error.within(format_args!("layer {name:?}")))?;
-        Ok(Pages::new(name, entry.clone(), files))
+        let files = files.map_err(|error| error.within(format_args!("layer {holder}")))?;
+        Ok(Pages::new(holder, entry.clone(), files))
     }
+}
+
+/// The first few names, for a message.
+fn some_of<'a>(names: impl ExactSizeIterator<Item = &'a String>) -> String {
+    const SHOWN: usize = 12;
+    let more = (names.len() > SHOWN).then(|| "and more".into());
+    let names: Vec<String> =
+        names.take(SHOWN).map(|name| format!("{name:?}")).chain(more).collect();
+    if names.is_empty() { "none".into() } else { names.join(", ") }
 }
 
 pub(super) fn read_manifest(layout: &Layout) -> Result<Manifest> {

@@ -2,7 +2,6 @@
 
 use std::ops::Range;
 
-use super::layout::new_id;
 use super::manifest::Entry;
 use super::{Pages, Sink};
 use crate::error::Result;
@@ -11,34 +10,26 @@ use crate::page::PageRef;
 /// Pages that replace all those of a layer that start within `keys`.
 pub struct Splice {
     pub keys: Range<u64>,
-    /// The pages that are expected there.
-    pub old: Vec<PageRef>,
     pub new: Vec<PageRef>,
 }
 
 /// Writes the tables of a new layer.
 pub(super) fn new_entry(pages: &[PageRef], sink: &mut Sink) -> Result<Entry> {
     let tables = sink.write_tables(pages)?;
-    let mut entry = Entry { id: new_id(), ..Entry::default() };
+    let mut entry = Entry::default();
     count(&mut entry, pages.iter().chain(&tables), 1);
     Ok(Entry { tables, ..entry })
 }
 
-/// Writes anew the tables that the splices touch or that `must_move`. Gives `None` if the pages
-/// in them are not the expected ones.
-pub(super) fn spliced_entry(
-    pages: &Pages,
-    splices: &[Splice],
-    must_move: impl Fn(&PageRef) -> bool,
-    sink: &mut Sink,
-) -> Result<Option<Entry>> {
+/// Writes anew the tables that the splices touch.
+pub(super) fn spliced_entry(pages: &Pages, splices: &[Splice], sink: &mut Sink) -> Result<Entry> {
     debug_assert!(splices.is_sorted_by(|a, b| a.keys.end <= b.keys.start));
     let old = pages.entry();
-    let mut touched: Vec<bool> = old.tables.iter().map(must_move).collect();
+    let mut touched = vec![false; old.tables.len()];
     for Splice { keys, .. } in splices {
         touched[pages.table_of(keys.start)..=pages.table_of(keys.end - 1)].fill(true);
     }
-    let mut entry = Entry { id: old.id, usage: old.usage.clone(), tables: Vec::new() };
+    let mut entry = Entry { usage: old.usage.clone(), tables: Vec::new(), ..**old };
     let (mut splices, mut first) = (splices.iter().peekable(), 0);
     for group in touched.chunk_by(|a, b| a == b) {
         let tables = first..first + group.len();
@@ -57,9 +48,6 @@ pub(super) fn spliced_entry(
         {
             let [start, end] = [splice.keys.start, splice.keys.end]
                 .map(|key| rest.partition_point(|page| page.key < key));
-            if rest[start..end] != splice.old {
-                return Ok(None);
-            }
             after.extend(rest[..start].iter().chain(&splice.new));
             rest = &rest[end..];
         }
@@ -70,11 +58,11 @@ pub(super) fn spliced_entry(
         entry.tables.extend(written);
     }
     entry.usage.retain(|_, bytes| *bytes > 0);
-    Ok(Some(entry))
+    Ok(entry)
 }
 
 /// Adds pages to a layer's usage, or takes them off.
-fn count<'a>(entry: &mut Entry, pages: impl Iterator<Item = &'a PageRef>, sign: i64) {
+pub(super) fn count<'a>(entry: &mut Entry, pages: impl Iterator<Item = &'a PageRef>, sign: i64) {
     for page in pages {
         let used = entry.usage.entry(page.file).or_default();
         *used = used.saturating_add_signed(sign * i64::from(page.len));

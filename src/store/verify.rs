@@ -6,6 +6,7 @@ use std::path::PathBuf;
 
 use super::index::{Condition, Index};
 use super::inventory::check_unused;
+use super::manifest::Holder;
 use super::{Found, Pages, Snapshot};
 use crate::control::Control;
 use crate::error::{ErrorKind, Result};
@@ -35,6 +36,10 @@ pub struct Fault {
     pub file: PathBuf,
     /// The byte offset of the damaged page, unless the whole file is affected.
     pub page: Option<u64>,
+    /// The tag at which it affects the layer, unless that is at the newest commit. Damage that
+    /// several layers or tags share is reported for each.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tag: Option<String>,
     message: String,
 }
 
@@ -50,6 +55,8 @@ struct Verifier<'a> {
     report: Verification,
     /// The length of each live page, by file and offset.
     live: BTreeMap<(u64, u32), u32>,
+    /// The pages that were found sound, so that those who share one do not check it again.
+    sound: HashSet<PageRef>,
     done: usize,
     total: usize,
 }
@@ -59,7 +66,7 @@ impl Snapshot {
     pub fn verify<I>(
         &self,
         control: &Control,
-        inspector: impl Fn(&str) -> Result<I>,
+        inspector: impl Fn(Pages) -> Result<I>,
     ) -> Result<Verification>
     where
         I: FnMut(&Pages, &Found<'_>) -> Result<()>,
@@ -69,18 +76,23 @@ impl Snapshot {
         if let Some(failure) = failures.find(|error| error.kind() == ErrorKind::Io) {
             return Err(failure.clone());
         }
-        let total = self.manifest.live_bytes().values().sum::<u64>() as usize;
+        let total = self.manifest.files.values().sum::<u64>() as usize;
         let mut verifier = Verifier {
             snapshot: self,
             control,
             report: Verification::default(),
             live: BTreeMap::new(),
+            sound: HashSet::new(),
             done: 0,
             total,
         };
-        for name in self.manifest.layers.keys() {
-            verifier.check_layer(name, inspector(name))?;
+        let mut sound = HashSet::new();
+        for (holder, entry) in self.manifest.holders().zip(self.manifest.entries()) {
+            if !sound.contains(entry) && verifier.check_layer(&holder, &inspector)? {
+                sound.insert(entry);
+            }
         }
+        verifier.report.pages = verifier.live.len() as u64;
         let faulty: HashSet<PathBuf> =
             verifier.report.faults.iter().map(|fault| fault.file.clone()).collect();
         for &id in self.files.keys().filter(|&&id| !faulty.contains(&self.layout.page_file(id))) {
@@ -96,75 +108,92 @@ impl Snapshot {
                 "the index in {} disagrees with the pages; remove it, and the next writer rebuilds it",
                 file.display()
             );
-            report.faults.push(Fault { layer: None, file, page: None, message });
+            report.faults.push(Fault { layer: None, file, page: None, tag: None, message });
         }
         Ok(report)
     }
 }
 
 impl Verifier<'_> {
-    fn fault(&mut self, layer: Option<&str>, file: u64, page: Option<u32>, message: impl ToString) {
+    fn fault(
+        &mut self,
+        holder: Option<&Holder>,
+        file: u64,
+        page: Option<u32>,
+        message: impl ToString,
+    ) {
         let (file, page) = (self.snapshot.layout.page_file(file), page.map(u64::from));
         self.report.faults.push(Fault {
-            layer: layer.map(Into::into),
+            layer: holder.map(|holder| holder.layer.clone()),
+            tag: holder.and_then(|holder| holder.tag.clone()),
             file,
             page,
             message: message.to_string(),
         });
     }
 
-    fn check_layer(
+    /// Tells whether the layer is sound.
+    fn check_layer<I>(
         &mut self,
-        name: &str,
-        mut inspect: Result<impl FnMut(&Pages, &Found<'_>) -> Result<()>>,
-    ) -> Result<()> {
-        let entry = self.snapshot.entry(name)?;
-        let Ok(pages) = self.snapshot.pages(name) else {
+        holder: &Holder,
+        inspector: impl Fn(Pages) -> Result<I>,
+    ) -> Result<bool>
+    where
+        I: FnMut(&Pages, &Found<'_>) -> Result<()>,
+    {
+        let (entry, open) =
+            (self.snapshot.manifest.entry_of(holder), || self.snapshot.pages_of(holder.clone()));
+        let Ok(pages) = open() else {
             for id in entry.usage.keys() {
                 if let Err(error) = &self.snapshot.files[id] {
-                    self.fault(Some(name), *id, None, format!("layer {name:?}: {error}"));
+                    self.fault(Some(holder), *id, None, format!("layer {holder}: {error}"));
                 }
             }
-            return Ok(());
+            return Ok(false);
         };
+        let mut inspect = open().and_then(inspector);
         let (faults_before, mut usage) = (self.report.faults.len(), BTreeMap::new());
         for (table, &at) in entry.tables.iter().enumerate() {
             let listed: Result<Vec<PageRef>> = pages.listed(table).map(Iterator::collect);
             for &page in listed.iter().flatten() {
+                if self.sound.contains(&page) {
+                    continue;
+                }
                 let checked = pages.find(page.key, Access::Stream).and_then(|found| {
                     inspect.as_mut().map_or(Ok(()), |inspect| inspect(&pages, &found))
                 });
-                if let Err(error) = checked {
-                    self.fault(Some(name), page.file, Some(page.offset), error);
+                match checked {
+                    Ok(()) => self.sound.extend(inspect.is_ok().then_some(page)),
+                    Err(error) => self.fault(Some(holder), page.file, Some(page.offset), error),
                 }
             }
             for page in listed.iter().flatten().chain([&at]) {
                 *usage.entry(page.file).or_default() += u64::from(page.len);
-                self.live.insert((page.file, page.offset), page.len);
-                self.report.pages += 1;
-                self.done += page.len as usize;
+                if self.live.insert((page.file, page.offset), page.len).is_none() {
+                    self.done += page.len as usize;
+                }
             }
             if let Err(error) = listed {
-                self.fault(Some(name), at.file, Some(at.offset), error);
+                self.fault(Some(holder), at.file, Some(at.offset), error);
             }
             self.control.report(self.done, self.total)?;
         }
         if self.report.faults.len() == faults_before {
             let miscounted = (usage != entry.usage)
-                .then(|| format!("layer {name:?}: the manifest miscounts its pages"));
+                .then(|| format!("layer {holder}: the manifest miscounts its pages"));
             if let Some(message) = inspect.err().map(|error| error.to_string()).or(miscounted) {
-                self.fault(Some(name), entry.tables[0].file, None, message);
+                self.fault(Some(holder), entry.tables[0].file, None, message);
             }
         }
-        Ok(())
+        Ok(self.report.faults.len() == faults_before)
     }
 
     fn check_rest_of_file(&mut self, id: u64) {
         let Ok(file) = &self.snapshot.files[&id] else { return };
         let Err((page, why)) = check_unused(id, file, &self.live) else { return };
-        let users =
-            self.snapshot.manifest.layers.iter().filter(|(_, entry)| entry.usage.contains_key(&id));
-        let users: Vec<String> = users.map(|(name, _)| format!("{name:?}")).collect();
+        let manifest = &self.snapshot.manifest;
+        let users = manifest.holders().filter(|it| manifest.entry_of(it).usage.contains_key(&id));
+        let users: Vec<String> = users.map(|holder| holder.to_string()).collect();
         let place = format!("file {} of layer {}", file.path.display(), users.join(", "));
         self.fault(None, id, page, format!("{place}: {why}"));
     }

@@ -93,9 +93,9 @@ fn bad_arguments_name_their_cause() {
 fn a_newer_format_is_refused_by_name() {
     let (_directory, path) = quadrel::doctest::store().unwrap();
     let mut manifest = fs::read(path.join("manifest")).unwrap();
-    manifest[8] = 2;
+    manifest[8] = 3;
     fs::write(path.join("manifest"), manifest).unwrap();
-    assert_refused(Store::open(&path), NewerFormat, "format version 2");
+    assert_refused(Store::open(&path), NewerFormat, "format version 3");
     assert_refused(Writer::open(&path), NewerFormat, "upgrade");
 }
 

@@ -41,7 +41,7 @@ pub fn info(session: &mut Session, args: args::Info) -> Result {
         layers.push(json);
         text.extend(["\n  ", &line]);
     }
-    let json = json!({"format_version": quadrel::FORMAT_VERSION, "generation": store.generation(), "bytes": store.bytes_on_disk(), "layers": layers});
+    let json = json!({"format_version": store.format_version(), "generation": store.generation(), "bytes": store.bytes_on_disk(), "layers": layers});
     session.answer(json, text)?;
     failure
 }

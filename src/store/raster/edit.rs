@@ -14,14 +14,14 @@
 
 use std::ops::Range;
 
-use super::StoredRaster;
 use super::write::write_ranges;
+use super::{RasterInfo, StoredRaster};
 use crate::cell::{Window, key};
 use crate::control::Control;
-use crate::error::{Result, error};
+use crate::error::Result;
 use crate::page::PageRef;
 use crate::store::splice::Splice;
-use crate::store::{Draft, INFO_KEY, Owner};
+use crate::store::{Draft, INFO_KEY, Owner, Pages, Sink};
 use crate::tree::ops::{Combine, Over};
 use crate::tree::{Access, BRICK_LEVEL, Code, Source, Span};
 
@@ -29,28 +29,18 @@ impl Draft {
     /// Lays `change` over a layer. Where it holds `clear`, the layer stays as it is.
     pub fn edit(
         &mut self,
-        owner: &mut Owner,
+        owner: &Owner,
         name: &str,
         change: &dyn Source,
         clear: Code,
         control: &Control,
     ) -> Result<()> {
         self.fold(owner)?;
-        let base = StoredRaster::open(name, self.state.pages(name)?)?;
+        let base = StoredRaster::open(self.state.pages(name)?)?;
         let (extent, small) = (base.info.grid.extent(), owner.limits.page_bytes as u32 / 4);
-        let index = owner.index_for(&base.pages)?;
-        let page_at = |key: u64| {
-            let found = index.page_at(base.pages.entry().id, key)?;
-            // The index lacks the pages of a damaged table; reading that gives the true cause.
-            base.pages.listed(base.pages.table_of(key)).map(drop)?;
-            found.ok_or_else(|| error!(Corrupt, "the index lacks layer {name:?}"))
-        };
-        let mut splices = touched_pages(change, clear, extent, small, page_at)?;
-        let info_page = page_at(INFO_KEY)?.0;
-
         let mut cuts = Vec::new();
+        let mut splices = touched_pages(change, clear, extent, small, &base.pages, &mut cuts)?;
         change.cuts(0..key::END, &mut cuts)?;
-        cuts.extend(splices.iter().flat_map(|splice| splice.old.iter().map(|page| page.key)));
         cuts.sort_unstable();
         cuts.dedup();
         let (mut ranges, mut splice_of) = (Vec::new(), Vec::new());
@@ -67,7 +57,7 @@ impl Draft {
         }
 
         let edited = Combine { left: change, right: &base as &dyn Source, rule: Over { clear } };
-        let mut sink = owner.sink();
+        let mut sink = self.sink(owner);
         let written = write_ranges(&edited, extent, &ranges, control, &mut sink, |range, sink| {
             if splice_of.get(range + 1) != Some(&splice_of[range]) {
                 splices[splice_of[range]].new = sink.take_pages()?;
@@ -77,38 +67,44 @@ impl Draft {
         let mut info = base.info.clone();
         info.admit(written)?;
         if info != base.info {
-            info.write(&mut sink)?;
-            splices.push(Splice {
-                keys: INFO_KEY..INFO_KEY + 1,
-                old: vec![info_page],
-                new: sink.take_pages()?,
-            });
+            splices.push(description(&info, &mut sink)?);
         }
         self.splice(owner, name, &splices, sink)
     }
+
+    /// Replaces a raster's description, and keeps its pixels.
+    pub fn describe(&mut self, owner: &Owner, name: &str, info: &RasterInfo) -> Result<()> {
+        self.fold(owner)?;
+        let mut sink = self.sink(owner);
+        let splice = description(info, &mut sink)?;
+        self.splice(owner, name, &[splice], sink)
+    }
+}
+
+fn description(info: &RasterInfo, sink: &mut Sink) -> Result<Splice> {
+    info.write(sink)?;
+    Ok(Splice { keys: INFO_KEY..INFO_KEY + 1, new: sink.take_pages()? })
 }
 
 /// The stretches of pages that hold a changed pixel. Each takes in a neighbouring page below
-/// `small` bytes, so that edits do not leave ever smaller ones.
+/// `small` bytes, so that edits do not leave ever smaller ones. `starts` gets each page's first key.
 fn touched_pages(
     change: &dyn Source,
     clear: Code,
     extent: Window,
     small: u32,
-    page_at: impl Fn(u64) -> Result<(PageRef, Range<u64>)>,
+    pages: &Pages,
+    starts: &mut Vec<u64>,
 ) -> Result<Vec<Splice>> {
-    let mut splices: Vec<Splice> = Vec::new();
-    let mut take = |(page, keys): (PageRef, Range<u64>)| match splices.last_mut() {
-        Some(last) if last.keys.end > keys.start => {}
-        Some(last) if last.keys.end == keys.start => {
-            last.keys.end = keys.end.min(key::END);
-            last.old.push(page);
+    let (mut splices, page_at) = (Vec::<Splice>::new(), |key| pages.reference(key));
+    let mut take = |(_, keys): (PageRef, Range<u64>)| {
+        starts.push(keys.start);
+        match splices.last_mut() {
+            Some(last) if last.keys.end >= keys.start => {
+                last.keys.end = last.keys.end.max(keys.end.min(key::END));
+            }
+            _ => splices.push(Splice { keys: keys.start..keys.end.min(key::END), new: Vec::new() }),
         }
-        _ => splices.push(Splice {
-            keys: keys.start..keys.end.min(key::END),
-            old: vec![page],
-            new: Vec::new(),
-        }),
     };
     let small_page_at = |key: Option<u64>| {
         let found = key.filter(|&key| key < key::END).map(&page_at).transpose()?;

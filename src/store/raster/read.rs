@@ -23,12 +23,13 @@ struct PageCursor<'a> {
 }
 
 impl StoredRaster {
-    pub fn open(name: &str, pages: Pages) -> Result<Self> {
+    pub fn open(pages: Pages) -> Result<Self> {
         let found = pages.find(INFO_KEY, Access::Query)?;
         ensure!(
             found.page.codec() != Codec::POLYGON_INFO,
             InvalidArgument,
-            "the layer {name:?} holds polygons, and a raster is needed"
+            "the layer {} holds polygons, and a raster is needed",
+            pages.holder
         );
         let found = pages.find_as(INFO_KEY, Codec::RASTER_INFO, Access::Query)?;
         let info = RasterInfo::parse(found.page.record(0))
