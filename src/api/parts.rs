@@ -250,6 +250,7 @@ impl Transaction<'_> {
             // Parts of an import may each have seen other values and colours.
             info.summary.merge(part.info.summary);
             info.palette.extend(part.info.palette);
+            info.names.extend(part.info.names);
             written.pages.extend(part.written.pages);
             written.files.extend(part.written.files);
         }
