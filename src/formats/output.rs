@@ -19,16 +19,18 @@ pub fn write_file(
         })
     };
     // A device or a pipe cannot be replaced, and a link should stay one.
-    match path.symlink_metadata() {
+    let earlier = match path.symlink_metadata() {
         Ok(found) if !found.is_file() => return fill(&File::create(path).at(path)?),
         Err(cause) if cause.kind() != io::ErrorKind::NotFound => return Err(cause).at(path),
-        _ => {}
-    }
+        found => found.ok(),
+    };
+    // A private file stays private.
+    let mode = earlier.map_or(0o666, |earlier| earlier.permissions().mode() & 0o777);
     let directory =
         path.parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new("."));
     directory.metadata().at(directory)?;
     let temporary = tempfile::Builder::new()
-        .permissions(Permissions::from_mode(0o666))
+        .permissions(Permissions::from_mode(mode))
         .tempfile_in(directory)
         .at(path)?;
     fill(temporary.as_file())?;
