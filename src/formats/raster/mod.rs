@@ -9,6 +9,7 @@ mod geotiff;
 #[cfg(feature = "mbtiles")]
 mod mbtiles;
 mod mosaic;
+mod overview;
 mod png;
 mod render;
 mod render_polygons;

@@ -2,6 +2,7 @@
 //! here as streams, so that one giant strip takes no more memory than many small ones.
 
 mod codec;
+mod cog;
 mod compression;
 mod fault;
 mod file;

@@ -1,24 +1,28 @@
-//! Writing a layer as a tiled, Deflate-compressed GeoTIFF.
+//! Writing a layer and its overviews as the Deflate-compressed tiles of a Cloud Optimized GeoTIFF.
 
 use std::io::{Seek, Write};
 use std::path::Path;
 
 use flate2::write::ZlibEncoder;
-use tiff_core::{ColorMap, Compression, PhotometricInterpretation, SampleFormat, Tag, TagValue};
-use tiff_writer::{ImageBuilder, TiffWriter, WriteOptions};
+use tiff_core::{Compression, PhotometricInterpretation, SampleFormat, Tag, TagValue};
 
-use super::{NODATA_TAG, PIXEL_SCALE_TAG, TIE_POINTS_TAG};
+use super::{NODATA_TAG, PIXEL_SCALE_TAG, TIE_POINTS_TAG, cog};
 use crate::api::Layer;
 use crate::cell::Window;
 use crate::crs::GeoTags;
 use crate::crs::geokeys::{self, GeoKeys};
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Result, ensure};
 use crate::formats::output::write_file;
+use crate::formats::raster::overview::STEP;
 use crate::formats::raster::sidecar;
+use crate::grid::Grid;
 use crate::tree::{Sample, SampleType};
 
+const TILE_SIDE: u32 = 512;
+/// A thin layer has smaller tiles, which are less padding. The longest still has at most `MAX_TILES`.
+const SMALLEST_SIDE: u32 = 128;
 const TILES_A_TASK: usize = 16;
-const MAX_TILES: u64 = 1 << 24;
+const MAX_TILES: usize = 1 << 24;
 
 pub fn write(layer: &Layer, path: &Path) -> Result<()> {
     write_file(path, |out| match layer.array_type() {
@@ -33,48 +37,82 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
     sidecar::remove_stale(path)
 }
 
-fn failed(cause: tiff_writer::Error) -> Error {
-    if let tiff_writer::Error::Io(cause) = cause {
-        cause.into()
-    } else {
-        error!(InvalidArgument, "no GeoTIFF can be written: {cause}")
+fn write_as<T: Sample>(layer: &Layer, out: impl Write + Seek) -> Result<()> {
+    let Window { width, height, .. } = layer.grid().extent();
+    let side = match width.max(height) {
+        longer @ ..=TILE_SIDE => longer.next_multiple_of(16),
+        _ => width.min(height).next_power_of_two().clamp(SMALLEST_SIDE, TILE_SIDE),
+    };
+    let mut images = vec![Tiled { layer: layer.clone(), side }];
+    ensure!(
+        images[0].count() <= MAX_TILES,
+        InvalidArgument,
+        "{} tiles are past the limit of 2^24 for an export; choose a window",
+        images[0].count()
+    );
+    while images[images.len() - 1].count() > 1 {
+        images.push(Tiled { layer: layer.overview(STEP * images.len() as u8)?, side });
     }
+    let described = images.iter().enumerate().map(|(number, image)| {
+        let mut tags = image.shape_tags();
+        tags.extend(sample_tags::<T>(layer));
+        tags.extend(match number {
+            0 => place_tags(layer.grid()),
+            _ => vec![(tiff_core::TAG_NEW_SUBFILE_TYPE, TagValue::Long(vec![1]))],
+        });
+        let tags = tags.into_iter().map(|(code, value)| Tag::new(code, value)).collect();
+        cog::Image { tags, tiles: image.count() }
+    });
+    // Deflate adds far less than this to bytes that it cannot compress.
+    let largest_tile = u64::from(side * side) * size_of::<T>() as u64 * 9 / 8 + 64;
+    let mut writer = cog::Writer::new(out, described.collect(), largest_tile)?;
+    for (number, image) in images.iter().enumerate().rev() {
+        image.write::<T>(if number == 0 { TILES_A_TASK } else { 1 }, &mut writer)?;
+    }
+    writer.finish()
 }
 
-fn write_as<T: Sample>(layer: &Layer, out: impl Write + Seek) -> Result<()> {
-    let extent = layer.grid().extent();
-    let tile = [extent.width, extent.height].map(|side| side.min(512).next_multiple_of(16));
-    let across = extent.width.div_ceil(tile[0]) as usize;
-    let tiles = across * extent.height.div_ceil(tile[1]) as usize;
-    ensure!(
-        tiles as u64 <= MAX_TILES,
-        InvalidArgument,
-        "{tiles} tiles are past the limit of 2^24 for an export; choose a window"
-    );
-    let options = WriteOptions {
-        byte_order: if cfg!(target_endian = "big") {
-            tiff_core::ByteOrder::BigEndian
-        } else {
-            tiff_core::ByteOrder::LittleEndian
-        },
-        ..WriteOptions::default()
-    };
-    let mut writer = TiffWriter::new(out, options).map_err(failed)?;
-    let image = writer.add_image(describe::<T>(layer).tiles(tile[0], tile[1])).map_err(failed)?;
+/// A layer or one of its overviews, in square tiles.
+struct Tiled {
+    layer: Layer,
+    side: u32,
+}
 
-    let compress = |task: usize| {
+impl Tiled {
+    fn across(&self) -> usize {
+        self.layer.grid().width().div_ceil(self.side) as usize
+    }
+
+    fn count(&self) -> usize {
+        self.across() * self.layer.grid().height().div_ceil(self.side) as usize
+    }
+
+    fn write<T: Sample>(
+        &self,
+        tiles_a_task: usize,
+        writer: &mut cog::Writer<impl Write + Seek>,
+    ) -> Result<()> {
+        let (control, tasks) = (self.layer.control(), self.count().div_ceil(tiles_a_task));
+        let compress = |task: usize| {
+            self.compress::<T>((task * tiles_a_task..self.count()).take(tiles_a_task))
+        };
+        let mut push = |tiles: Vec<Vec<u8>>| tiles.iter().try_for_each(|tile| writer.push(tile));
+        if self.layer.source().warps() > 0 && tasks < 2 * control.thread_count() {
+            // Such a tile may be a whole layer's work, so the threads share its rows instead.
+            return (0..tasks).try_for_each(|task| push(compress(task)?));
+        }
+        control.in_order(tasks, compress, push)
+    }
+
+    fn compress<T: Sample>(&self, numbers: impl Iterator<Item = usize>) -> Result<Vec<Vec<u8>>> {
         let (mut pixels, mut last, mut compressed) =
             (Vec::new(), Vec::new(), Vec::<Vec<u8>>::new());
-        for number in (task * TILES_A_TASK..tiles).take(TILES_A_TASK) {
-            let whole = Window::new(
-                (number % across) as u32 * tile[0],
-                (number / across) as u32 * tile[1],
-                tile[0],
-                tile[1],
-            );
-            let window = whole.intersect(extent).unwrap_or(whole);
+        for number in numbers {
+            let [col, row] = [number % self.across(), number / self.across()].map(|at| at as u32);
+            let whole = Window::new(col * self.side, row * self.side, self.side, self.side);
+            let window = whole.intersect(self.layer.grid().extent()).unwrap_or(whole);
             pixels.resize(whole.pixels() as usize, T::default());
-            layer.read_window(window, &mut pixels[..window.pixels() as usize])?;
+            self.layer.read_window(window, &mut pixels[..window.pixels() as usize])?;
             spread(&mut pixels, window, whole);
             // Uniform areas give the same tile again and again.
             if let Some(same) = compressed.last().filter(|_| pixels == last) {
@@ -87,16 +125,17 @@ fn write_as<T: Sample>(layer: &Layer, out: impl Write + Seek) -> Result<()> {
             std::mem::swap(&mut pixels, &mut last);
         }
         Ok(compressed)
-    };
-    let mut numbers = 0..;
-    layer.control().in_order(tiles.div_ceil(TILES_A_TASK), compress, |compressed| {
-        compressed
-            .iter()
-            .zip(&mut numbers)
-            .try_for_each(|(bytes, number)| writer.write_block_raw(&image, number, bytes))
-            .map_err(failed)
-    })?;
-    writer.finish().map(drop).map_err(failed)
+    }
+
+    fn shape_tags(&self) -> Vec<(u16, TagValue)> {
+        let lengths = [
+            (tiff_core::TAG_IMAGE_WIDTH, self.layer.grid().width()),
+            (tiff_core::TAG_IMAGE_LENGTH, self.layer.grid().height()),
+            (tiff_core::TAG_TILE_WIDTH, self.side),
+            (tiff_core::TAG_TILE_LENGTH, self.side),
+        ];
+        lengths.map(|(code, length)| (code, TagValue::Long(vec![length]))).into()
+    }
 }
 
 /// Moves the rows of a window to their places in a larger tile, with zeros around them.
@@ -109,24 +148,36 @@ fn spread<T: Sample>(pixels: &mut [T], window: Window, whole: Window) {
     }
 }
 
-fn describe<T: Sample>(layer: &Layer) -> ImageBuilder {
-    let (grid, bits, is_signed) = (layer.grid(), 8 * size_of::<T>(), T::try_from(-1).is_ok());
-    let mut image = ImageBuilder::new(grid.width(), grid.height())
-        .bits_per_sample(bits as u16)
-        .sample_format(if is_signed { SampleFormat::Int } else { SampleFormat::Uint })
-        .compression(Compression::Deflate);
-    if !layer.palette().is_empty() && bits <= 16 && !is_signed {
-        let levels = |part: usize| {
-            (0..1 << bits)
-                .map(|class| {
-                    layer.palette().get(&class).map_or(0, |color| u16::from(color[part]) * 257)
-                })
-                .collect()
-        };
-        if let Ok(map) = ColorMap::new(levels(0), levels(1), levels(2)) {
-            image = image.photometric(PhotometricInterpretation::Palette).color_map(map);
-        }
+/// What the samples of every image mean.
+fn sample_tags<T: Sample>(layer: &Layer) -> Vec<(u16, TagValue)> {
+    let (bits, is_signed) = (8 * size_of::<T>() as u16, T::try_from(-1).is_ok());
+    let has_palette = !layer.palette().is_empty() && bits <= 16 && !is_signed;
+    let format = if is_signed { SampleFormat::Int } else { SampleFormat::Uint };
+    let look = match has_palette {
+        true => PhotometricInterpretation::Palette,
+        false => PhotometricInterpretation::MinIsBlack,
+    };
+    let numbers = [
+        (tiff_core::TAG_BITS_PER_SAMPLE, bits),
+        (tiff_core::TAG_COMPRESSION, Compression::Deflate.to_code()),
+        (tiff_core::TAG_PHOTOMETRIC_INTERPRETATION, look.to_code()),
+        (tiff_core::TAG_SAMPLES_PER_PIXEL, 1),
+        (tiff_core::TAG_SAMPLE_FORMAT, format.to_code()),
+    ];
+    let mut tags = Vec::from(numbers.map(|(code, number)| (code, TagValue::Short(vec![number]))));
+    if has_palette {
+        let levels = (0..3).flat_map(|part| {
+            let level = move |color: &[u8; 4]| u16::from(color[part]) * 257;
+            (0..1 << bits).map(move |class| layer.palette().get(&class).map_or(0, level))
+        });
+        tags.push((tiff_core::TAG_COLOR_MAP, TagValue::Short(levels.collect())));
     }
+    tags.extend(layer.nodata().map(|nodata| (NODATA_TAG, TagValue::Ascii(nodata.to_string()))));
+    tags
+}
+
+/// Only the full size has these.
+fn place_tags(grid: &Grid) -> Vec<(u16, TagValue)> {
     let mut tags = Vec::new();
     if let Some([x, dx, _, y, _, dy]) = grid.transform() {
         tags.push((PIXEL_SCALE_TAG, TagValue::Double(vec![dx, -dy, 0.0])));
@@ -141,6 +192,5 @@ fn describe<T: Sample>(layer: &Layer) -> ImageBuilder {
         );
         tags.extend((!text.is_empty()).then_some((geokeys::TEXT_TAG, TagValue::Ascii(text))));
     }
-    tags.extend(layer.nodata().map(|nodata| (NODATA_TAG, TagValue::Ascii(nodata.to_string()))));
-    tags.into_iter().fold(image, |image, (code, value)| image.tag(Tag::new(code, value)))
+    tags
 }
