@@ -151,6 +151,8 @@ pub use error::{Caller, Error, ErrorKind, Message, Result};
 pub use formats::codes::{Encoding, EncodingSizes};
 #[cfg(feature = "raster")]
 pub use formats::raster::{InputKind, LoadOptions, LoadReport, Mosaic, RenderOptions, TileScheme};
+#[cfg(feature = "raster")]
+pub use formats::raster::{TileOptions, save_picture};
 #[cfg(feature = "text")]
 pub use formats::text::TextReader;
 #[cfg(feature = "input")]

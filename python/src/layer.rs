@@ -5,9 +5,7 @@ use std::path::PathBuf;
 
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict, PyList, PyType};
-use quadrel::{
-    Cell, ComponentOptions, Encoding, Leaf, PartialStats, RenderOptions, SampleType, Value,
-};
+use quadrel::{Cell, ComponentOptions, Encoding, Leaf, PartialStats, SampleType, Value};
 use serde_json::json;
 
 use crate::arrays::{self, leaf_columns, with_dtype};
@@ -452,33 +450,31 @@ impl Layer {
         plain(py, json!({"leaves": sizes.leaves, "nodes": sizes.nodes, "bits": bits}))
     }
 
-    /// A picture as the bytes of a PNG.
-    #[pyo3(signature = (*, width=None, window=None, bbox=None, leaves=false, within=None))]
+    /// A picture as the bytes of a PNG. The keywords are `width`, one of `window`, `bbox` and
+    /// `within`, `leaves` for outlines, `key` for a legend, and `method`: "nearest" or "majority".
+    #[pyo3(signature = (**options))]
     fn render<'py>(
         &self,
         py: Python<'py>,
-        width: Option<u32>,
-        window: Option<Object<'py>>,
-        bbox: Option<[f64; 4]>,
-        leaves: bool,
-        within: Option<Object<'py>>,
+        options: Option<&Bound<'py, PyDict>>,
     ) -> PyResult<Bound<'py, PyBytes>> {
-        region::check_one_of(bbox, within.as_ref())?;
-        let (layer, window) = region::view(&self.inner, window.as_ref(), within.as_ref())?;
-        let options = RenderOptions::new().width(width).window(window).bbox(bbox).leaves(leaves);
-        Ok(PyBytes::new(py, &run(py, || layer.render(options))?))
+        crate::pictures::render(py, &self.inner, options)
+    }
+
+    /// A web map tile as the bytes of a PNG, with rows counted from the north.
+    #[pyo3(signature = (z, x, y, **options))]
+    fn tile<'py>(
+        &self,
+        z: Object<'py>,
+        x: Object<'py>,
+        y: Object<'py>,
+        options: Option<&Bound<'py, PyDict>>,
+    ) -> PyResult<Bound<'py, PyBytes>> {
+        crate::pictures::tile(&self.inner, [z, x, y], options)
     }
 
     fn _repr_png_<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyBytes>> {
-        let (height, width) = self.shape();
-        self.render(
-            py,
-            Some((u64::from(width) * 800 / u64::from(width.max(height))).max(1) as u32),
-            None,
-            None,
-            false,
-            None,
-        )
+        crate::pictures::thumbnail(py, &self.inner)
     }
 
     #[pyo3(signature = (dtype=None, copy=None))]

@@ -13,6 +13,7 @@ mod layer;
 mod mask;
 mod parts;
 mod patches;
+mod pictures;
 mod plain;
 mod polygons;
 mod rasterio;

@@ -122,6 +122,12 @@ impl Fit {
         is_tolerated(self.error, self.scale(), self.noise)
     }
 
+    /// Whether it is right to this share of a pixel of the raster that it starts from.
+    pub fn is_within(&self, pixels: f64) -> bool {
+        let scale = self.scale();
+        (0..2).all(|axis| self.error[axis] <= (pixels * scale[axis]).max(self.noise[axis]))
+    }
+
     /// Whether fits of its quarters are likely to be exact. The error goes with the side's fourth power.
     pub fn is_exact_in_quarters(&self) -> bool {
         is_tolerated(self.error.map(|error| error / 16.0), self.scale(), self.noise)

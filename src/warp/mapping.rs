@@ -205,7 +205,7 @@ fn shares_columns(from: &Placement, to: &Placement) -> bool {
             && (own.high[0] - theirs.high[0]).abs() < column
 }
 
-fn check_turns(placement: &Placement) -> Result<()> {
+pub(super) fn check_turns(placement: &Placement) -> Result<()> {
     let Rect { low: [west, _], high: [east, _] } = placement.bounds();
     ensure!(
         placement

@@ -15,6 +15,7 @@
 //! | `slate`, `nearest` | An output brick in the making, and its nearest pixels |
 //! | `tally`, `blocks`, `poll` | Its votes: keeping them, counting a brick's, and finding them |
 //! | `source` | Runs and bricks |
+//! | `sight` | The input pixels under a picture, which needs none of those |
 
 mod blocks;
 mod chart;
@@ -29,6 +30,7 @@ mod poll;
 mod rect;
 mod resampling;
 mod shelf;
+mod sight;
 mod slate;
 mod source;
 mod tally;
@@ -39,6 +41,7 @@ pub(crate) use mapping::Mapping;
 pub(crate) use placement::Placement;
 pub(crate) use resampling::Method;
 pub use resampling::Resampling;
+pub(crate) use sight::{NOWHERE, Sight};
 pub(crate) use source::Warp;
 pub use target::Target;
 

@@ -4,6 +4,7 @@ mod commands;
 mod degrees;
 mod inputs;
 mod manual;
+mod pictures;
 mod points;
 mod regions;
 #[cfg(target_os = "linux")]

@@ -3,6 +3,7 @@
 mod archives;
 mod attributes;
 mod codes;
+mod cog;
 mod exports;
 mod foreign;
 mod forms;
@@ -11,6 +12,7 @@ mod inputs;
 mod mosaics;
 mod mutations;
 mod onto;
+mod pictures;
 #[allow(dead_code, reason = "shared with the engine's tests")]
 #[path = "../engine/plain.rs"]
 mod plain;
@@ -19,6 +21,7 @@ mod quirks;
 #[path = "../engine/support.rs"]
 mod support;
 mod systems;
+mod tiles;
 mod unreadable;
 mod vectors;
 

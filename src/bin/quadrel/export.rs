@@ -1,6 +1,4 @@
-//! The commands that write a layer to a file.
-
-use quadrel::RenderOptions;
+//! The command that writes a layer to a file.
 
 use crate::session::{AnyLayer, Session};
 use crate::{Result, args};
@@ -53,25 +51,4 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
         session.warn("the layer's CRS can be written only to a GeoTIFF, and was left out");
     }
     Ok(())
-}
-
-pub fn render(session: &mut Session, args: args::Render) -> Result {
-    if args.file.extension().is_some_and(|extension| !extension.eq_ignore_ascii_case("png")) {
-        return Err(
-            format!("{}: a picture is a PNG; end its name in .png", args.file.display()).into()
-        );
-    }
-    let options = RenderOptions::new().width(args.width).leaves(args.leaves);
-    let (store, layer) = session.any_layer(&args.at)?;
-    let png = match layer {
-        AnyLayer::Raster(layer) => {
-            let (layer, window) = args.region.view(session, &store, &layer)?;
-            layer.render(options.window(window))?
-        }
-        AnyLayer::Polygons(layer) => {
-            layer.render(options.bbox(args.region.bbox_on(session, &layer)?))?
-        }
-    };
-    Ok(std::fs::write(&args.file, png)
-        .map_err(|cause| format!("{}: {cause}", args.file.display()))?)
 }

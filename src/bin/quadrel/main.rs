@@ -10,6 +10,7 @@ mod info;
 mod load;
 mod locate;
 mod measure;
+mod picture;
 mod points;
 mod polygons;
 mod print;
@@ -71,7 +72,8 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Rasterize(args) => change::rasterize(session, args),
         Command::Zonal(args) => areas::zonal(session, args),
         Command::Export(args) => export::export(session, args),
-        Command::Render(args) => export::render(session, args),
+        Command::Render(args) => picture::render(session, args),
+        Command::Tile(args) => picture::tile(session, args),
         Command::Verify { store } => info::verify(session, &store),
         Command::Compact { store, all } => change::compact(session, &store, all),
         Command::Backup { store, destination } => Ok(session.read(&store)?.backup(destination)?),

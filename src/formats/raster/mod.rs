@@ -10,9 +10,8 @@ mod geotiff;
 mod mbtiles;
 mod mosaic;
 mod overview;
+mod picture;
 mod png;
-mod render;
-mod render_polygons;
 mod rows;
 mod sidecar;
 mod source;
@@ -21,5 +20,5 @@ mod tile_map;
 
 pub use discover::{files_for_gdal, has_raster_name, is_tile_set, is_unplaced, recognizes};
 pub use mosaic::{InputKind, LoadOptions, LoadReport, Mosaic, TileScheme};
-pub use render::RenderOptions;
+pub use picture::{RenderOptions, TileOptions, save_picture};
 pub use source::Source;

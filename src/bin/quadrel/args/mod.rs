@@ -3,6 +3,7 @@
 mod change;
 mod common;
 mod load;
+mod picture;
 mod read;
 mod region;
 mod warp;
@@ -13,6 +14,7 @@ pub use change::*;
 use clap::{Parser, Subcommand};
 pub use common::*;
 pub use load::*;
+pub use picture::*;
 pub use read::*;
 pub use region::*;
 pub use warp::*;
@@ -102,6 +104,8 @@ pub enum Command {
     Export(Export),
     /// Draw a layer as a PNG picture
     Render(Render),
+    /// Draw a web map tile of a layer in any CRS
+    Tile(Tile),
     /// Check every checksum, the key order and the index
     Verify {
         /// The store's directory

@@ -217,20 +217,3 @@ pub struct Export {
     #[command(flatten)]
     pub region: Region,
 }
-
-#[derive(Args)]
-pub struct Render {
-    #[command(flatten)]
-    pub at: At,
-    /// The picture to write
-    #[arg(value_name = "FILE.png")]
-    pub file: PathBuf,
-    /// Outline the leaves of the quadtree
-    #[arg(long)]
-    pub leaves: bool,
-    /// The picture's width [default: the layer's, at most 2048]
-    #[arg(long, value_name = "N")]
-    pub width: Option<u32>,
-    #[command(flatten)]
-    pub region: Region,
-}

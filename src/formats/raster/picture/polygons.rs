@@ -9,6 +9,7 @@ use crate::grid::Grid;
 use crate::polygon::Rect;
 use crate::store::raster::RasterInfo;
 use crate::tree::{Code, SampleType};
+use crate::warp::Resampling;
 
 /// The longer side of a picture whose width is not chosen.
 const LONGER_SIDE: f64 = 2048.0;
@@ -28,6 +29,12 @@ impl PolygonLayer {
             options.window.is_none(),
             InvalidArgument,
             "polygons have no pixels; choose a box, not a window"
+        );
+        ensure!(!options.key, InvalidArgument, "polygons have no classes to make a key of");
+        ensure!(
+            options.resampling == Resampling::Nearest,
+            InvalidArgument,
+            "polygons have no pixels to take a majority of"
         );
         let mut view = Rect::from(
             options
@@ -63,6 +70,6 @@ impl PolygonLayer {
                 Ok(ControlFlow::Continue(()))
             })?;
         }
-        picture.to_png()
+        picture.to_png(painted.control())
     }
 }
