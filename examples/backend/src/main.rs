@@ -2,8 +2,6 @@
 //!
 //! Usage: quadrel-backend STORE [PORT]
 
-mod tile;
-
 use std::error::Error;
 use std::net::Ipv4Addr;
 use std::sync::{Arc, Mutex, PoisonError};
@@ -112,14 +110,11 @@ async fn tile(
     State(store): State<Shared>,
     Path((name, zoom, col, file)): Path<(String, u32, u32, String)>,
 ) -> Result<Response, Failure> {
-    let row = file
-        .strip_suffix(".png")
-        .and_then(|row| row.parse::<u32>().ok())
-        .filter(|row| zoom <= 30 && (col | row) >> zoom == 0);
+    let row = file.strip_suffix(".png").and_then(|row| row.parse().ok());
     let row = row.ok_or_else(|| {
         Failure(StatusCode::BAD_REQUEST, format!("there is no tile {zoom}/{col}/{file}"))
     })?;
-    let png = with_layer(store, name, move |layer| tile::draw(&layer, zoom, col, row)).await?;
+    let png = with_layer(store, name, move |layer| Ok(layer.tile(zoom, col, row)?)).await?;
     Ok(([(header::CONTENT_TYPE, "image/png")], png).into_response())
 }
 
