@@ -4,7 +4,19 @@ import argparse
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from . import capped, costs, datasets, papers, polygons, rasters, regions, report, scale, warps
+from . import (
+    capped,
+    costs,
+    datasets,
+    papers,
+    polygons,
+    rasters,
+    regions,
+    report,
+    scale,
+    tiles,
+    warps,
+)
 from .harness import Row
 
 
@@ -30,6 +42,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
         "circles": lambda: regions.circles(work),
         "coverage": lambda: regions.coverage(work, raster("koppen")),
+        "tiles": lambda: tiles.every_zoom(work),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),
         "capped": lambda: capped.ten_times(work),
