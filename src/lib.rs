@@ -137,9 +137,9 @@ pub use analysis::{
     ClassEdge, ClassStats, Component, Connectivity, PartialStats, Stats, StatsOptions,
 };
 pub use api::{
-    ClassMap, ComponentOptions, Import, KeyRange, Layer, LayerKind, LayerSpec, Mask, Overlap, Part,
-    PolygonLayer, Selection, Shapes, Store, Transaction, Writer, ZoneAreas, ZoneOverlaps,
-    ZoneStats,
+    ClassMap, ComponentOptions, Import, KeyRange, Layer, LayerKind, LayerSpec, Legend, LegendEntry,
+    Mask, Overlap, Part, PolygonLayer, Selection, Shapes, Store, Transaction, Writer, ZoneAreas,
+    ZoneOverlaps, ZoneStats,
 };
 pub use cell::{Cell, Side, Window};
 pub use control::Control;
@@ -154,7 +154,7 @@ pub use formats::raster::{InputKind, LoadOptions, LoadReport, Mosaic, RenderOpti
 #[cfg(feature = "raster")]
 pub use formats::raster::{TileOptions, save_picture};
 #[cfg(feature = "text")]
-pub use formats::text::TextReader;
+pub use formats::text::{CsvRecords, TextReader};
 #[cfg(feature = "input")]
 pub use formats::{input::Input, opener::Opener, unpack::RasterReader};
 pub use grid::Grid;

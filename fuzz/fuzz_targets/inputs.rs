@@ -3,7 +3,7 @@
 
 use std::sync::LazyLock;
 
-use quadrel::{Control, Crs, Features, KeyRange, Layer, LoadOptions, Mosaic, Writer};
+use quadrel::{Control, Crs, Features, KeyRange, Layer, Legend, LoadOptions, Mosaic, Writer};
 use tempfile::TempDir;
 
 const TILE_MAP: &str = "tiles/tilemapresource.xml";
@@ -18,8 +18,20 @@ static DIRECTORY: LazyLock<TempDir> = LazyLock::new(|| {
 });
 
 fn read(kind: u8, bytes: &[u8]) -> quadrel::Result<()> {
-    let names =
-        ["raster", "a.wkt", "a.wkb", "a.geojson", "codes", "a.prj", "a.zip", TILE_MAP, "gdalinfo"];
+    let names = [
+        "raster",
+        "a.wkt",
+        "a.wkb",
+        "a.geojson",
+        "codes",
+        "a.prj",
+        "a.zip",
+        TILE_MAP,
+        "gdalinfo",
+        "a.csv",
+        "a.clr",
+        "a.vat.dbf",
+    ];
     let name = names[usize::from(kind) % names.len()];
     let (path, store) = (DIRECTORY.path().join(name), DIRECTORY.path().join("store"));
     std::fs::write(&path, bytes)?;
@@ -40,6 +52,12 @@ fn read(kind: u8, bytes: &[u8]) -> quadrel::Result<()> {
         "a.zip" => drop(Writer::open(&store)?.begin().opener().open(&[path], LoadOptions::new())?),
         TILE_MAP => drop(Mosaic::open([DIRECTORY.path().join("tiles")])?),
         "gdalinfo" => quadrel::fuzzing::description(bytes),
+        // XML is told by its content, under either of the first two names.
+        "a.csv" | "a.clr" | "a.vat.dbf" => {
+            let legend = Legend::read(path)?;
+            let names = legend.entries().filter_map(|entry| entry.name);
+            assert!(!names.flat_map(str::chars).any(char::is_control));
+        }
         "codes" => {
             Layer::read_codes(path)?.leaves().take(1000).try_for_each(|leaf| leaf.map(drop))?
         }

@@ -3,7 +3,7 @@
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
 use super::layer::check_buffer;
-use super::{KeyRange, Layer, LayerSpec, Transaction};
+use super::{KeyRange, Layer, LayerSpec, Legend, Transaction};
 use crate::cell::{Cell, Window, key};
 use crate::control::Control;
 use crate::disk::Disk;
@@ -177,6 +177,24 @@ impl Import {
         let Some(breaks) = breaks.into() else { return self };
         self.info = RasterInfo::new(self.info.grid, breaks.sample_type());
         Self { breaks: Some(breaks), ..self }
+    }
+
+    /// Like [`LayerSpec::legend`]. Breaks drop the spec's legend, so this comes after them.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let mut writer = quadrel::Writer::open(dir.path())?;
+    /// # let spec = quadrel::LayerSpec::new(quadrel::Grid::new(2, 1)?, quadrel::SampleType::U8);
+    /// # let (tx, mut legend) = (writer.begin(), quadrel::Legend::new());
+    /// legend.insert(1, "Flooded", None)?;
+    /// let import = tx.import(spec)?.breaks(quadrel::Breaks::new([0.5])?).legend(&legend);
+    /// assert_eq!(import.finish()?.class_name(1), Some("Flooded"));
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[must_use]
+    pub fn legend(mut self, legend: &Legend) -> Self {
+        legend.lay_over(&mut self.info);
+        self
     }
 
     /// Multiplies the samples by `scale` and adds `offset` before the breaks are applied. Without

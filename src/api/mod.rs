@@ -25,6 +25,7 @@ mod zonal;
 pub use crosstab::Overlap;
 pub use import::Import;
 pub use layer::Layer;
+pub use legend::{Legend, LegendEntry};
 pub use mask::Mask;
 pub use measure::ComponentOptions;
 pub use parts::{KeyRange, Part};

@@ -1,5 +1,6 @@
 //! Giving classes new values.
 
+use std::collections::{BTreeMap, HashMap};
 use std::str::FromStr;
 
 use super::Layer;
@@ -28,10 +29,13 @@ pub struct ClassMap {
 }
 
 impl ClassMap {
-    fn image(&self, code: Code) -> Code {
+    fn named(&self, code: Code) -> Option<Code> {
         let named = self.ranges.get(self.ranges.partition_point(|&(_, last, _)| last < code));
-        let named = named.filter(|&&(first, ..)| first <= code).map(|&(.., to)| to);
-        named.or(self.others.filter(|_| code != NODATA)).unwrap_or(code)
+        named.filter(|&&(first, ..)| first <= code).map(|&(.., to)| to)
+    }
+
+    fn image(&self, code: Code) -> Code {
+        self.named(code).or(self.others.filter(|_| code != NODATA)).unwrap_or(code)
     }
 
     fn add(&mut self, item: &str) -> Result<(), &'static str> {
@@ -49,6 +53,37 @@ impl ClassMap {
         }
         self.ranges.insert(at, (first, last, to));
         Ok(())
+    }
+
+    /// How many of the codes that `before` allows are sent to each class that the map names.
+    fn arrivals(&self, before: Summary) -> HashMap<Code, u64> {
+        let (low, high) = before.range.unwrap_or((1, 0));
+        let within = |first: Code, last: Code| {
+            (last.min(high) + 1).saturating_sub(first.max(low)).max(0) as u64
+        };
+        let (mut arrivals, mut unnamed) = (HashMap::new(), within(low, high));
+        for &(first, last, to) in &self.ranges {
+            let nodata = u64::from(first == NODATA && before.has_nodata);
+            *arrivals.entry(to).or_default() += within(first, last) + nodata;
+            unnamed -= within(first, last);
+        }
+        if let Some(others) = self.others {
+            *arrivals.entry(others).or_default() += unnamed;
+        }
+        arrivals
+    }
+
+    /// Gives the new value of a class that keeps its meaning, because no other comes to share it.
+    fn heirs(&self, before: Summary) -> impl Fn(Code) -> Option<Code> {
+        let arrivals = self.arrivals(before);
+        let may_occur =
+            move |class| before.range.is_some_and(|(low, high)| (low..=high).contains(&class));
+        move |class| {
+            let to = self.image(class);
+            let Some(&arriving) = arrivals.get(&to) else { return Some(class) };
+            let stays = may_occur(to) && self.others.is_none() && self.named(to).is_none();
+            (to != NODATA && may_occur(class) && arriving + u64::from(stays) == 1).then_some(to)
+        }
     }
 
     /// Bounds on the images of what `before` bounds.
@@ -79,7 +114,8 @@ impl FromStr for ClassMap {
 }
 
 impl Layer {
-    /// The layer with new values, and without a palette. Its sample type changes if they need it.
+    /// The layer with new values. Its sample type changes if they need it. A class takes its name
+    /// and colour along, unless it is merged with others.
     pub fn reclass(&self, map: &ClassMap) -> Result<Self> {
         let summary = map.summary(self.info().summary);
         let sample_type = self.sample_type().or_holding(summary.range)?;
@@ -87,9 +123,22 @@ impl Layer {
             |class| map.others == Some(class) || map.ranges.iter().any(|&(.., to)| to == class);
         let nodata =
             self.info().nodata.filter(|&nodata| sample_type.holds(nodata) && !is_target(nodata));
-        let info =
-            RasterInfo { nodata, summary, ..RasterInfo::new(self.grid().clone(), sample_type) };
+        let heir = map.heirs(self.info().summary);
+        let info = RasterInfo {
+            nodata,
+            summary,
+            palette: renumbered(self.palette(), &heir),
+            names: renumbered(self.class_names(), &heir),
+            ..RasterInfo::new(self.grid().clone(), sample_type)
+        };
         let own = map.clone();
         Ok(self.derived(info, self.formula().map(move |code| own.image(code)), map))
     }
+}
+
+fn renumbered<T: Clone>(
+    of_classes: &BTreeMap<Code, T>,
+    heir: impl Fn(Code) -> Option<Code>,
+) -> BTreeMap<Code, T> {
+    of_classes.iter().filter_map(|(&class, it)| Some((heir(class)?, it.clone()))).collect()
 }

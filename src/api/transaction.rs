@@ -5,7 +5,7 @@ use std::{fmt, mem, ops::ControlFlow};
 use super::derive::Aligned;
 use super::layer::check_buffer;
 use super::measure::cancelling;
-use super::{ComponentOptions, Layer, LayerSpec, Store, Writer};
+use super::{ComponentOptions, Layer, LayerSpec, Legend, Store, Writer};
 use crate::analysis::{self, Component, Connectivity, Field, Labels};
 use crate::cell::{Window, key};
 use crate::control::Control;
@@ -55,6 +55,7 @@ impl<'w> Transaction<'w> {
 
     /// Makes a layer of one value. It takes a few hundred bytes, whatever its size.
     pub fn create(&mut self, name: &str, spec: &LayerSpec, value: Option<i64>) -> Result<()> {
+        self.check_legend(&Legend::of(&spec.0))?;
         self.write_new(name, &spec.0, &Constant(spec.0.code_of(value)?))
     }
 

@@ -1,9 +1,15 @@
 //! File formats, each family behind a Cargo feature. Nothing here knows of pages or commits.
 
+#[cfg(any(feature = "raster", feature = "vector"))]
+mod attributes;
 #[cfg(feature = "codes")]
 pub mod codes;
+#[cfg(any(feature = "raster", feature = "vector"))]
+mod dbase;
 #[cfg(feature = "input")]
 pub mod input;
+#[cfg(feature = "raster")]
+mod legend;
 #[cfg(feature = "raster")]
 mod names;
 #[cfg(feature = "input")]
@@ -22,3 +28,5 @@ pub mod text;
 pub mod unpack;
 #[cfg(feature = "vector")]
 mod vector;
+#[cfg(feature = "raster")]
+mod xml;

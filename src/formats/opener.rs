@@ -9,7 +9,7 @@ use super::unpack::{Found, Gatherer, RasterReader, Workshop};
 use super::vector;
 use crate::api::{Layer, Transaction};
 use crate::control::Control;
-use crate::error::{ErrorKind, Result, ensure, error};
+use crate::error::{ErrorKind, Message, Result, ensure, error};
 use crate::store::Layout;
 
 /// Opens what [`Input::open`] does, but unpacks zip files and converts GDAL's formats inside the
@@ -33,6 +33,8 @@ pub struct Opener<'a> {
     control: Control,
     kind: Option<InputKind>,
     reader: Option<&'a dyn RasterReader>,
+    /// The warning that the store keeps no names.
+    loss_of_names: Option<Message>,
 }
 
 impl Input {
@@ -60,13 +62,23 @@ impl Input {
 impl Transaction<'_> {
     /// Opens inputs with room in this store. [`Opener`] has an example.
     pub fn opener(&self) -> Opener<'static> {
-        Opener { store: Some(self.draft.state.layout.clone()), ..Opener::new(self.control()) }
+        Opener {
+            store: Some(self.draft.state.layout.clone()),
+            loss_of_names: self.loss_of_names(),
+            ..Opener::new(self.control())
+        }
     }
 }
 
 impl<'a> Opener<'a> {
     pub(super) fn new(control: &Control) -> Self {
-        Self { store: None, control: control.clone(), kind: None, reader: None }
+        Self {
+            store: None,
+            control: control.clone(),
+            kind: None,
+            reader: None,
+            loss_of_names: None,
+        }
     }
 
     /// Takes only this kind from a directory, zip file or database of several.
@@ -95,7 +107,9 @@ impl<'a> Opener<'a> {
         let content = gathered.and_then(|()| read(&mut gatherer));
         let Gatherer { workshop, found, .. } = gatherer;
         let content = content.map_err(|error| workshop.names.in_error(error))?;
-        let warnings = found.warnings.into_iter().chain(content.warnings());
+        let has_names = matches!(&content, Content::Rasters(mosaic) if mosaic.has_found_names());
+        let loss = self.loss_of_names.clone().filter(|_| has_names);
+        let warnings = found.warnings.into_iter().chain(loss).chain(content.warnings());
         let warnings = warnings.map(|warning| workshop.names.in_message(&warning)).collect();
         Ok(Input { content, warnings, _unpacked: workshop.directory })
     }

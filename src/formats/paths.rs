@@ -49,6 +49,13 @@ pub fn extension(path: &Path) -> String {
     path.extension().unwrap_or_default().to_string_lossy().to_lowercase()
 }
 
+/// A file's name with more after it.
+pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
+    let mut name = path.as_os_str().to_owned();
+    name.push(suffix);
+    name.into()
+}
+
 /// The entries by name, without hidden ones, such as those that macOS adds to an archive.
 pub fn entries(directory: &Path) -> Result<Vec<PathBuf>> {
     let paths = fs::read_dir(directory).at(directory)?.map(|entry| entry.map(|entry| entry.path()));

@@ -1,5 +1,6 @@
 //! Sets of classes: what counts as BLACK.
 
+use std::collections::{BTreeMap, HashMap};
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
@@ -26,7 +27,13 @@ pub struct ClassSet {
     bytes: [u64; 4],
 }
 
+/// An error lists at most this many names.
+const LISTED_NAMES: usize = 50;
+
 impl ClassSet {
+    /// All that a layer of any sample type can hold.
+    pub(crate) const POSSIBLE: RangeInclusive<i64> = i32::MIN as i64..=u32::MAX as i64;
+
     fn new(mut given: Vec<(i64, i64)>) -> Self {
         given.sort_unstable();
         let mut ranges: Vec<(i64, i64)> = Vec::new();
@@ -55,6 +62,18 @@ impl ClassSet {
         self.ranges.get(next).is_some_and(|&(low, _)| low <= value)
     }
 
+    /// The classes that are in either set.
+    ///
+    /// ```
+    /// use quadrel::ClassSet;
+    ///
+    /// assert_eq!(ClassSet::from(1..=2).union(&3.into()), ClassSet::from(1..=3));
+    /// ```
+    #[must_use]
+    pub fn union(&self, other: &Self) -> Self {
+        Self::new([&self.ranges[..], &other.ranges[..]].concat())
+    }
+
     /// 1 for a member, 0 for another class, and `nodata` for nodata.
     #[inline]
     pub(crate) fn indicate(&self, code: Code, nodata: Code) -> Code {
@@ -72,10 +91,47 @@ impl ClassSet {
 
     pub(crate) fn parse_class(text: &str) -> Result<i64, &'static str> {
         match text.trim().parse::<i64>() {
-            Ok(class) if (i32::MIN.into()..=u32::MAX.into()).contains(&class) => Ok(class),
+            Ok(class) if Self::POSSIBLE.contains(&class) => Ok(class),
             Ok(_) => Err("a class has at most 32 bits"),
             Err(_) => Err("a whole number is expected"),
         }
+    }
+
+    /// Reads a list in which a name, which may have commas of its own, stands for its classes.
+    pub(crate) fn parse_with_names(text: &str, names: &BTreeMap<i64, String>) -> Result<Self> {
+        let plain = text.parse::<Self>();
+        if plain.is_ok() || names.is_empty() {
+            let has_words = text.contains(char::is_alphabetic);
+            let advice = "the layer's classes have no names".into();
+            return plain
+                .map_err(|error| if has_words { error.followed_by(&advice) } else { error });
+        }
+        let mut classes = HashMap::<Vec<String>, Vec<(i64, i64)>>::new();
+        for (&class, name) in names {
+            classes.entry(folded(name)).or_default().push((class, class));
+        }
+        let (items, longest) = (folded(text), classes.keys().map(Vec::len).max().unwrap_or(1));
+        let meaning = |start: usize, end: usize| match Self::parse_range(&items[start]) {
+            Ok(range) if end == start + 1 => Some(vec![range]),
+            _ => classes.get(&items[start..end]).cloned(),
+        };
+        // From the end, so that a long name gives way if what follows it makes no sense.
+        let mut ends = vec![None; items.len()];
+        for start in (0..items.len()).rev() {
+            let known = (start + 1..=items.len().min(start + longest))
+                .filter(|&end| meaning(start, end).is_some());
+            let whole =
+                |end: usize| ends.get(end).is_none_or(|next| matches!(next, Some((true, _))));
+            ends[start] = known.map(|end| (whole(end), end)).max();
+        }
+        let (mut ranges, mut start) = (Vec::new(), 0);
+        while start < items.len() {
+            let item = text.split(',').nth(start).unwrap_or_default().trim();
+            let (_, end) = ends[start].ok_or_else(|| unknown_name(item, names))?;
+            ranges.extend(meaning(start, end).into_iter().flatten());
+            start = end;
+        }
+        Ok(Self::new(ranges))
     }
 
     /// Parses each item of a comma-separated list, and says where one fails.
@@ -94,6 +150,24 @@ impl ClassSet {
         });
         items.collect()
     }
+}
+
+/// The parts between commas, in lower case and with single spaces.
+fn folded(text: &str) -> Vec<String> {
+    let fold = |part: &str| part.split_whitespace().collect::<Vec<_>>().join(" ").to_lowercase();
+    text.split(',').map(fold).collect()
+}
+
+fn unknown_name(item: &str, names: &BTreeMap<i64, String>) -> Error {
+    let mut listed: Vec<_> = names.iter().collect();
+    let wanted = item.to_lowercase();
+    if listed.len() > LISTED_NAMES {
+        listed.sort_by_cached_key(|(_, name)| !name.to_lowercase().contains(&wanted));
+    }
+    let lines = listed.iter().take(LISTED_NAMES).map(|(class, name)| format!("\n  {class} {name}"));
+    let more = names.len().saturating_sub(LISTED_NAMES);
+    let list: String = lines.chain((more > 0).then(|| format!("\n  and {more} more"))).collect();
+    error!(InvalidArgument, "{item:?} is no class, range or name; the names are:{list}")
 }
 
 impl fmt::Debug for ClassSet {

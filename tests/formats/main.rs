@@ -9,6 +9,7 @@ mod foreign;
 mod forms;
 mod geopackages;
 mod inputs;
+mod legends;
 mod mosaics;
 mod mutations;
 mod onto;

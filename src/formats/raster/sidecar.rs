@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use super::tile::Metadata;
 use crate::error::{AtPath, Result, ensure, error};
 use crate::formats::output::write_file;
-use crate::formats::paths::{extension, find, is_file, read_prj, sibling};
+use crate::formats::paths::{extension, find, is_file, read_prj, sibling, with_suffix};
 use crate::formats::text::{parse_number, read_small, unless_malformed};
+use crate::formats::xml;
 use crate::grid::{Crs, Grid};
 
 /// Completes what a file says of itself in GDAL's order: `.aux.xml` first, the file, then the rest.
@@ -40,20 +41,13 @@ fn has_rpc_file(path: &Path) -> Result<bool> {
     Ok(sibling(path, &["rpb"])?.is_some() || named("_rpc.txt")? || named("_RPC.TXT")?)
 }
 
-/// A file's name with more after it.
-pub fn with_suffix(path: &Path, suffix: &str) -> PathBuf {
-    let mut name = path.as_os_str().to_owned();
-    name.push(suffix);
-    name.into()
-}
-
 fn auxiliary_path(path: &Path) -> PathBuf {
     with_suffix(path, ".aux.xml")
 }
 
 fn read_auxiliary(path: &Path, band: usize) -> Result<Metadata> {
     let text = read_small(path)?;
-    let document = roxmltree::Document::parse(&text).map_err(|why| error!(BadInput, "{why}"))?;
+    let document = xml::parse(&text)?;
     let root = document.root_element();
     let text_of = |parent: roxmltree::Node<'_, '_>, name: &str| {
         let text = parent.children().find(|node| node.has_tag_name(name))?.text()?.trim();
@@ -108,9 +102,9 @@ pub fn replace(path: &Path, text: Option<String>) -> Result<()> {
     }
 }
 
-/// Removes what GDAL kept beside an earlier file of this name, and would apply to the new one.
+/// Removes what GDAL and ArcGIS kept beside an earlier file of this name, and would apply to the new one.
 pub fn remove_stale(path: &Path) -> Result<()> {
-    [".aux.xml", ".msk", ".ovr"]
+    [".aux.xml", ".msk", ".ovr", ".vat.dbf", ".vat.cpg"]
         .into_iter()
         .try_for_each(|suffix| replace(&with_suffix(path, suffix), None))
 }
@@ -130,17 +124,24 @@ pub fn shares_prj(path: &Path, crs: Option<&Crs>) -> Result<bool> {
     Ok(true)
 }
 
-/// Places a picture with a world file, and with an `.aux.xml`, where GDAL looks for its CRS.
-pub fn write_for_png(path: &Path, grid: &Grid) -> Result<()> {
+/// Places a picture with a world file.
+pub fn write_world_file(path: &Path, grid: &Grid) -> Result<()> {
     let world = grid.transform().map(|[x, dx, _, y, _, dy]| {
         format!("{dx}\n0\n0\n{dy}\n{}\n{}\n", x + dx / 2.0, y + dy / 2.0)
     });
-    remove_stale(path)?;
-    replace(&path.with_extension("pgw"), world)?;
-    let auxiliary = grid.transform().map(|transform| {
-        let wkt = grid.crs().and_then(Crs::wkt).unwrap_or_default().replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;");
-        let transform = transform.map(|number| number.to_string()).join(", ");
-        format!("<PAMDataset>\n  <SRS>{wkt}</SRS>\n  <GeoTransform>{transform}</GeoTransform>\n</PAMDataset>\n")
-    });
-    replace(&auxiliary_path(path), auxiliary)
+    replace(&path.with_extension("pgw"), world)
+}
+
+/// The elements of an `.aux.xml` that place a picture. GDAL looks for its CRS only there.
+pub fn placement(grid: &Grid) -> Option<String> {
+    let transform = grid.transform()?.map(|number| number.to_string()).join(", ");
+    let wkt = xml::escaped(grid.crs().and_then(Crs::wkt).unwrap_or_default());
+    Some(format!("  <SRS>{wkt}</SRS>\n  <GeoTransform>{transform}</GeoTransform>\n"))
+}
+
+/// Writes an `.aux.xml` of these elements, unless there are none.
+pub fn write_auxiliary(path: &Path, elements: impl IntoIterator<Item = String>) -> Result<()> {
+    let content: String = elements.into_iter().collect();
+    let text = (!content.is_empty()).then(|| format!("<PAMDataset>\n{content}</PAMDataset>\n"));
+    replace(&auxiliary_path(path), text)
 }

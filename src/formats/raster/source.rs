@@ -6,6 +6,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use crate::formats::legend::unpadded;
 use crate::store::raster::Rgba;
 
 /// A file or directory.
@@ -16,24 +17,33 @@ pub struct Source {
     pub(super) converted: Option<BTreeMap<i64, Rgba>>,
     /// The CRS of what was converted, of which GeoTIFF's keys may have kept only a part.
     pub(super) crs: Option<String>,
+    /// What was converted, if that is a whole file, beside which a legend may lie.
+    original: Option<OsString>,
 }
 
 impl Source {
     pub fn plain(path: &Path) -> Self {
-        Self { path: path.into(), converted: None, crs: None }
+        Self { path: path.into(), converted: None, crs: None, original: None }
     }
 
     pub fn converted(geotiff: &Path, colors: Vec<Rgba>, crs: Option<&str>) -> Self {
-        Self { path: geotiff.into(), converted: Some(unpadded(colors)), crs: crs.map(Into::into) }
+        Self {
+            path: geotiff.into(),
+            converted: Some(unpadded(colors)),
+            crs: crs.map(Into::into),
+            original: None,
+        }
+    }
+
+    pub fn made_of(self, original: Option<&Path>) -> Self {
+        Self { original: original.map(Into::into), ..self }
+    }
+
+    pub fn original(&self) -> Option<&Path> {
+        self.original.as_deref().map(Path::new)
     }
 
     pub fn path(&self) -> &Path {
         self.path.as_ref()
     }
-}
-
-/// A table of colours, without the black entries that only fill it up.
-pub fn unpadded(colors: Vec<Rgba>) -> BTreeMap<i64, Rgba> {
-    let used = colors.iter().rposition(|&color| color != [0, 0, 0, 255]).map_or(0, |last| last + 1);
-    (0..).zip(colors).take(used).collect()
 }

@@ -2,6 +2,7 @@
 
 mod code_page;
 mod reader;
+mod records;
 
 use std::fs::File;
 use std::io::{BufRead, BufReader, Read};
@@ -9,12 +10,13 @@ use std::path::Path;
 
 pub use self::code_page::{CodePage, Decoder, SAMPLE_BYTES, is_mostly_utf8};
 pub use self::reader::TextReader;
+pub use self::records::CsvRecords;
 use crate::error::{Error, ErrorKind, Result, ensure, error};
 
 /// No number or keyword is longer.
 const MAX_WORD_BYTES: usize = 400;
 /// No sidecar file is larger.
-const MAX_SMALL_FILE_BYTES: u64 = 16 << 20;
+pub const MAX_SMALL_FILE_BYTES: u64 = 16 << 20;
 
 /// Opens text without its byte-order mark. UTF-16 comes as UTF-8, and other bytes as they are.
 pub fn open(path: &Path) -> Result<impl BufRead + use<>> {

@@ -22,8 +22,8 @@ const MAX_MEMBERS: usize = 1_000_000;
 /// The record that ends a zip file is 22 bytes and a comment.
 const MAX_END_BYTES: u64 = 22 + u16::MAX as u64;
 
-const SIDECARS: [&str; 10] =
-    ["shx", "dbf", "prj", "cpg", "tfw", "tifw", "tiffw", "pgw", "pngw", "wld"];
+const SIDECARS: [&str; 12] =
+    ["shx", "dbf", "prj", "cpg", "tfw", "tifw", "tiffw", "pgw", "pngw", "wld", "qml", "clr"];
 
 /// What a zip file, with those inside it, may still expand to.
 pub struct Allowance {
@@ -161,8 +161,8 @@ fn match_sidecars(entries: &mut [Entry]) {
         if !has_sidecars(&path) || spellings[&key(&path)].len() > 1 {
             continue;
         }
-        let suffixed =
-            [".aux.xml", ".msk"].map(|suffix| format!("{}{suffix}", path.display()).into());
+        let suffixed = [".aux.xml", ".msk", ".vat.dbf", ".vat.cpg"]
+            .map(|suffix| format!("{}{suffix}", path.display()).into());
         for sidecar in
             SIDECARS.map(|ending| path.with_extension(ending)).into_iter().chain(suffixed)
         {

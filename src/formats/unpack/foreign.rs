@@ -153,10 +153,9 @@ impl<'a> Gatherer<'a> {
             let warning = message!("it has {bands} bands, and the first is loaded; choose one with {BAND}"; BAND);
             self.warn([warning.within(path.display())]);
         }
-        self.push(
-            InputKind::Rasters,
-            Source::converted(&geotiff, band.palette(), description.crs()),
-        )
+        let is_whole_file = std::path::absolute(path)? == source;
+        let converted = Source::converted(&geotiff, band.palette(), description.crs());
+        self.push(InputKind::Rasters, converted.made_of(is_whole_file.then_some(path)))
     }
 
     fn convert_polygons(&mut self, path: &Path, layer: &str, place: &Path) -> Result<()> {

@@ -3,8 +3,8 @@
 use std::io::Read;
 use std::path::{Path, PathBuf};
 
-use super::attributes::find_layer;
 use crate::error::{AtPath, Result};
+use crate::formats::attributes::find_layer;
 use crate::formats::paths::{RASTER_EXTENSIONS, entries, extension, is_directory};
 use crate::formats::text;
 

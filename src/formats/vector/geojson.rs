@@ -6,8 +6,8 @@ use std::io::{self, BufReader, Read};
 use serde::de::{self, DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 use serde_json::{Map, Value};
 
-use super::attributes::exact_number;
 use crate::error::{Error, Result, ensure, error};
+use crate::formats::attributes::exact_number;
 use crate::grid::Crs;
 use crate::polygon::{Attribute, Features, Point, Rect};
 

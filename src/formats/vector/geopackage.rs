@@ -8,10 +8,10 @@ use std::path::Path;
 
 use rusqlite::types::ValueRef;
 
-use super::attributes::{find_field, find_layer};
 use super::sqlite::{Database, quoted};
 use super::{Reading, wkb};
 use crate::error::{Result, ensure, error};
+use crate::formats::attributes::{find_field, find_layer};
 use crate::formats::text::{CodePage, Decoder};
 use crate::grid::Crs;
 use crate::polygon::{Attribute, Features};

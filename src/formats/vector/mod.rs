@@ -1,7 +1,5 @@
 //! Polygons from GeoPackage, GeoJSON, Shapefile, WKT and WKB, and to GeoJSON.
 
-mod attributes;
-mod dbase;
 mod discover;
 mod export;
 mod geojson;
@@ -19,6 +17,7 @@ use std::path::{Path, PathBuf};
 
 use self::discover::{Format, format_of};
 pub use self::discover::{files_of, holds_polygons};
+use super::attributes;
 use super::paths::{read_prj, with_advice_on_crs};
 use super::text::{self, CodePage, TextReader};
 use crate::error::{AtPath, Error, Result, ensure, error};

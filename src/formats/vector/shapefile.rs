@@ -6,8 +6,8 @@ use std::path::Path;
 
 use shapefile::{PolygonRing, Shape, ShapeReader};
 
-use super::dbase;
 use crate::error::{AtPath, Result, ensure, error, message};
+use crate::formats::dbase;
 use crate::formats::paths::sibling;
 use crate::formats::text::CodePage;
 use crate::polygon::{Attribute, Features, Point};

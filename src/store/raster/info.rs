@@ -24,7 +24,7 @@ pub struct RasterInfo {
     /// The value that stands for nodata in files and arrays. No class equals it.
     pub nodata: Option<i64>,
     pub palette: BTreeMap<i64, Rgba>,
-    /// What classes are called. No name is empty.
+    /// What classes are called. None has a control character.
     pub names: BTreeMap<i64, String>,
     pub summary: Summary,
 }
@@ -77,8 +77,14 @@ impl RasterInfo {
         Ok(())
     }
 
+    /// Version 1 has no names, so they are left out there.
     pub fn write(&self, sink: &mut Sink) -> Result<()> {
-        sink.push(Codec::RASTER_INFO, INFO_KEY, &self.to_bytes())
+        let bytes = if sink.version() < 2 && !self.names.is_empty() {
+            Self { names: BTreeMap::new(), ..self.clone() }.to_bytes()
+        } else {
+            self.to_bytes()
+        };
+        sink.push(Codec::RASTER_INFO, INFO_KEY, &bytes)
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
@@ -140,7 +146,10 @@ impl RasterInfo {
         let names = if fields.is_empty() {
             BTreeMap::new()
         } else {
-            fields.list(|fields| Some((fields.signed()?, fields.text()?)))?
+            fields.list(|fields| {
+                let (class, name) = (fields.signed()?, fields.text()?);
+                (!name.contains(char::is_control)).then_some((class, name))
+            })?
         };
         let fits = range.is_none_or(|(low, high)| {
             low <= high && sample_type.holds(low) && sample_type.holds(high)

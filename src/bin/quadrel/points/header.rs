@@ -2,7 +2,8 @@
 
 use std::io::BufRead;
 
-use super::records::Records;
+use quadrel::CsvRecords;
+
 use crate::args::Units;
 use crate::failure::{Failure, Result};
 
@@ -111,11 +112,11 @@ fn other_than_a_table(sample: &[u8]) -> Option<&'static str> {
 impl Layout {
     /// Takes the earliest record that names both coordinates, under any delimiter.
     pub fn find(sample: &[u8], wanted: &Wanted<'_>) -> Result<Self> {
-        let mut readers = DELIMITERS.map(|delimiter| Some(Records::new(sample, delimiter)));
+        let mut readers = DELIMITERS.map(|delimiter| Some(CsvRecords::new(sample, delimiter)));
         let mut failure = None;
         for skipped in 1..=MAX_PREAMBLE {
             for (reader, delimiter) in readers.iter_mut().zip(DELIMITERS) {
-                match reader.as_mut().map(Records::next) {
+                match reader.as_mut().map(CsvRecords::next_record) {
                     Some(Ok(Some((_, fields)))) => {
                         if let Some(coordinates) = wanted.columns(fields)? {
                             return Ok(Self {
@@ -126,7 +127,7 @@ impl Layout {
                             });
                         }
                     }
-                    Some(Err(error)) => (failure, *reader) = (Some(error), None),
+                    Some(Err(error)) => (failure, *reader) = (Some(error.into()), None),
                     _ => {}
                 }
             }
@@ -142,8 +143,8 @@ impl Layout {
     }
 
     /// Moves a reader past the header.
-    pub fn body<R: BufRead>(&self, mut records: Records<R>) -> Result<Records<R>> {
-        (0..self.skipped).try_for_each(|_| records.next().map(drop))?;
+    pub fn body<R: BufRead>(&self, mut records: CsvRecords<R>) -> Result<CsvRecords<R>> {
+        (0..self.skipped).try_for_each(|_| records.next_record().map(drop))?;
         Ok(records)
     }
 }

@@ -2,17 +2,15 @@
 
 mod header;
 mod number;
-mod records;
 
 use std::fs::File;
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
 
-use quadrel::{Caller, Crs, TextReader};
+use quadrel::{Caller, Crs, CsvRecords, TextReader};
 
 use self::header::{Layout, Wanted};
 use self::number::Numbers;
-use self::records::Records;
 use crate::degrees::{self, Footprint};
 use crate::failure::Failure;
 use crate::print::{Field, Rows};
@@ -40,7 +38,7 @@ pub struct PointRows<'a> {
     path: &'a Path,
     layout: &'a Layout,
     numbers: Numbers,
-    records: Records<Box<dyn BufRead + 'a>>,
+    records: CsvRecords<Box<dyn BufRead + 'a>>,
     /// The layer, if coordinates are taken as they come.
     native: Option<Footprint<'a>>,
     in_degrees: u64,
@@ -55,7 +53,7 @@ pub struct Row<'a> {
 
 impl PointRows<'_> {
     pub fn next(&mut self) -> Result<Option<Row<'_>>> {
-        let Some((line, fields)) = self.records.next()? else { return Ok(None) };
+        let Some((line, fields)) = self.records.next_record()? else { return Ok(None) };
         let point = point_of(fields, self.layout, &self.numbers);
         let point = point.map_err(|why| complain(self.path, line, &why, &mut self.unreadable)).ok();
         // Tables often have zeros where a place is unknown.
@@ -100,7 +98,7 @@ pub fn read(
         let layout = &Layout::find(&sample, &wanted)?;
         let numbers = Numbers::learn(&sample, layout, wanted.is_degrees())?;
         let input: Box<dyn BufRead> = Box::new(io::BufReader::new(sample.chain(&mut text)));
-        let records = layout.body(Records::new(input, layout.delimiter))?;
+        let records = layout.body(CsvRecords::new(input, layout.delimiter))?;
         let native = (table.units.is_native() && table.crs.is_none()).then_some(layer);
         let mut rows =
             PointRows { path, layout, numbers, records, native, in_degrees: 0, unreadable: 0 };

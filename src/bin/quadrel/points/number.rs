@@ -1,8 +1,8 @@
 //! Coordinates as spreadsheets spell them, with decimal commas and grouped thousands.
 
 use super::header::Layout;
-use super::records::Records;
 use crate::Result;
+use quadrel::CsvRecords;
 
 /// This many rows are looked at to learn the decimal mark.
 const SAMPLE_ROWS: usize = 1000;
@@ -25,9 +25,9 @@ enum Mark {
 impl Numbers {
     pub fn learn(sample: &[u8], layout: &Layout, is_degrees: bool) -> Result<Self> {
         let (mut records, mut marks) =
-            (layout.body(Records::new(sample, layout.delimiter))?, Vec::new());
+            (layout.body(CsvRecords::new(sample, layout.delimiter))?, Vec::new());
         while marks.len() < 2 * SAMPLE_ROWS
-            && let Ok(Some((_, fields))) = records.next()
+            && let Ok(Some((_, fields))) = records.next_record()
         {
             marks.extend(
                 layout

@@ -12,11 +12,12 @@ use super::{NODATA_TAG, PIXEL_SCALE_TAG, TIE_POINTS_TAG};
 use crate::crs::GeoTags;
 use crate::crs::geokeys::{self, GeoKeys};
 use crate::error::{AtPath, Result, ensure, message};
-use crate::formats::paths::is_file;
+use crate::formats::legend::unpadded;
+use crate::formats::paths::{is_file, with_suffix};
 use crate::formats::raster::sidecar;
-use crate::formats::raster::source::unpadded;
 use crate::formats::raster::tile::{Header, Metadata};
 use crate::formats::text::parse_number;
+use crate::formats::xml;
 use crate::ingest::NumberKind;
 use crate::store::raster::Rgba;
 
@@ -36,6 +37,8 @@ pub struct GeoTiff {
     pub(super) alpha: Option<usize>,
     pub(super) mask: Option<Image>,
     pub(super) nodata: Option<f64>,
+    /// The XML of GDAL's tag.
+    pub metadata: String,
 }
 
 impl GeoTiff {
@@ -68,7 +71,7 @@ impl GeoTiff {
             ifd.tag(EXTRA_SAMPLES_TAG).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
         let has_alpha = matches!((bands, extras), (2 | 4, [1 | 2])) && image.bits <= 16;
         let alpha = has_alpha.then(|| bands - 1).filter(|&alpha| Some(alpha) != band);
-        let mask_path = sidecar::with_suffix(path, ".msk");
+        let mask_path = with_suffix(path, ".msk");
         let mask = match tiff.ifds().iter().find(|ifd| kind_of(ifd) == MASK) {
             Some(mask) => Some(Image::new(path, &tiff, mask)?),
             None if is_file(&mask_path)? => {
@@ -86,7 +89,8 @@ impl GeoTiff {
             "its mask does not match its image"
         );
 
-        let own = Metadata { scaling: scaling_of(ifd, band.unwrap_or(0)), ..metadata_of(ifd)? };
+        let text = ifd.tag(METADATA_TAG).and_then(|tag| tag.value.as_str()).unwrap_or_default();
+        let own = Metadata { scaling: scaling_of(text, band.unwrap_or(0)), ..metadata_of(ifd)? };
         let metadata = sidecar::complete(path, band.unwrap_or(0), own)?;
         let nodata = metadata.nodata;
         let mut header = Header::new(
@@ -96,7 +100,7 @@ impl GeoTiff {
             band.map(|_| image.kind),
             palette_of(ifd),
         )?;
-        let file = Self { image, band, alpha, mask, nodata };
+        let file = Self { image, band, alpha, mask, nodata, metadata: text.into() };
         header.parts = file.parts();
         if bands > 1 + usize::from(has_alpha) {
             let how = if is_rgb { "each colour is a class" } else { "the first is loaded" };
@@ -171,13 +175,12 @@ fn metadata_of(ifd: &Ifd) -> Result<Metadata> {
 }
 
 /// A band's scale and offset in GDAL's metadata. NaN stands for what is there and cannot be read.
-fn scaling_of(ifd: &Ifd, band: usize) -> [Option<f64>; 2] {
-    let text = ifd.tag(METADATA_TAG).and_then(|tag| tag.value.as_str()).unwrap_or_default();
+fn scaling_of(text: &str, band: usize) -> [Option<f64>; 2] {
     ["scale", "offset"].map(|role| {
         if !text.contains(role) {
             return None;
         }
-        let Ok(document) = roxmltree::Document::parse(text.trim_matches([' ', '\n', '\0'])) else {
+        let Ok(document) = xml::parse(text) else {
             return text.contains(&format!("role=\"{role}\"")).then_some(f64::NAN);
         };
         let item = document.root_element().children().find(|item| {

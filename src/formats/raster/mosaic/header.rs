@@ -5,15 +5,48 @@ use std::io::BufReader;
 use std::path::Path;
 
 use super::LoadOptions;
+use crate::api::Legend;
 use crate::crs::Crs;
 use crate::error::{Result, ensure};
+use crate::formats::legend::{find_beside, find_converted};
 use crate::formats::raster::geotiff::GeoTiff;
 use crate::formats::raster::tile::{Header, Metadata, Origin};
 use crate::formats::raster::tile_map::Address;
 use crate::formats::raster::{ascii, png, sidecar};
 
-pub fn read(origin: &Origin, address: Option<&Address>, options: &LoadOptions) -> Result<Header> {
+pub fn read(
+    origin: &Origin,
+    address: Option<&Address>,
+    options: &LoadOptions,
+) -> Result<(Header, Legend)> {
     let band = options.band.map(|band| usize::from(band) - 1);
+    let (header, metadata) = read_own(origin, address, band)?;
+    let band = band.unwrap_or(0);
+    let legend = match origin {
+        // Breaks make other classes, and a web tile has no sidecars.
+        _ if options.breaks.is_some() || options.legend.is_some() || address.is_some() => {
+            Legend::new()
+        }
+        Origin::GeoTiff(path) | Origin::Png(path) | Origin::Ascii(path) => {
+            find_beside(path, band, &metadata)
+        }
+        Origin::Converted(source) => find_converted(
+            (source.path(), &metadata),
+            !header.look.palette.is_empty(),
+            source.original().map(|original| (original, band)),
+        ),
+        #[cfg(feature = "mbtiles")]
+        Origin::Mbtiles(..) => Legend::new(),
+    };
+    Ok((header, legend))
+}
+
+/// With the text of GDAL's tag, if it is a GeoTIFF.
+fn read_own(
+    origin: &Origin,
+    address: Option<&Address>,
+    band: Option<usize>,
+) -> Result<(Header, String)> {
     let place = |path: &Path, size: (u32, u32), nodata: Option<f64>| {
         let Some(address) = address else {
             return sidecar::complete(
@@ -25,10 +58,12 @@ pub fn read(origin: &Origin, address: Option<&Address>, options: &LoadOptions) -
         let (transform, crs) = (Some(address.transform(size)), address.crs().cloned().map(Ok));
         Ok(Metadata { transform, crs, nodata, ..Metadata::default() })
     };
-    match origin {
-        Origin::GeoTiff(path) => Ok(GeoTiff::open(path, band)?.1),
+    let header = match origin {
+        Origin::GeoTiff(path) => {
+            return GeoTiff::open(path, band).map(|(file, header)| (header, file.metadata));
+        }
         Origin::Converted(source) => {
-            let mut header = GeoTiff::open(source.path(), None)?.1;
+            let (file, mut header) = GeoTiff::open(source.path(), None)?;
             if header.look.palette.is_empty() {
                 header.look.palette = source.converted.clone().unwrap_or_default();
             }
@@ -37,7 +72,7 @@ pub fn read(origin: &Origin, address: Option<&Address>, options: &LoadOptions) -
                 header.crs_fault = crs.as_ref().err().cloned();
                 header.pose.grid = header.pose.grid.with_crs(crs.ok());
             }
-            Ok(header)
+            return Ok((header, file.metadata));
         }
         Origin::Png(path) => {
             png::header(BufReader::with_capacity(2048, File::open(path)?), band, |size, nodata| {
@@ -60,5 +95,6 @@ pub fn read(origin: &Origin, address: Option<&Address>, options: &LoadOptions) -
                 place(&file.path, size, nodata)
             })
         }
-    }
+    };
+    Ok((header?, String::new()))
 }

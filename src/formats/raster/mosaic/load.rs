@@ -27,15 +27,30 @@ impl Transaction<'_> {
     /// Loads a mosaic as a new layer, streamed and on all threads. [`Mosaic`] has an example.
     pub fn load(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
         self.draft.check_free(name)?;
+        mosaic.options.legend.iter().try_for_each(|legend| self.check_legend(legend))?;
         let (layer, conflicts) = mosaic.decode_whole(self, &mosaic.plan)?;
         self.insert(name, &layer)?;
-        Ok(mosaic.report(&mosaic.plan, conflicts()))
+        let mut report = mosaic.report(&mosaic.plan, conflicts());
+        let loss = self.loss_of_names().filter(|_| mosaic.has_found_names());
+        report.warnings.extend(loss.as_ref().map(Message::to_string));
+        Ok(report)
+    }
+
+    /// What to tell of inputs with names, if the store cannot keep those.
+    pub(in crate::formats) fn loss_of_names(&self) -> Option<Message> {
+        Some(self.check_names().err()?.message().within("the names of the classes are left out"))
     }
 
     /// Lays the valid pixels of a mosaic over a layer, writing only the pages that they touch.
     /// It must share the layer's pixel lattice and lie within its extent. If its options ask for
     /// resampling, it is resampled to the layer's grid instead, and what lies outside is left out.
+    /// The layer keeps its legend.
     pub fn load_update(&mut self, name: &str, mosaic: &Mosaic) -> Result<LoadReport> {
+        ensure!(
+            mosaic.options.legend.is_none(),
+            InvalidArgument,
+            "a legend does not go with {UPDATE}, which keeps the layer's"; UPDATE
+        );
         let grid = self.store().layer(name)?.grid().clone();
         let plan = mosaic
             .plan_update(name, grid, self.control())
@@ -159,7 +174,8 @@ impl Mosaic {
             Ok(())
         })?;
         if let Some(colors) = colors {
-            import.info.palette = colors.into_palette();
+            let given = std::mem::replace(&mut import.info.palette, colors.into_palette());
+            import.info.palette.extend(given);
         }
         let method = self.options.target().map(|(_, method)| method).unwrap_or_default();
         let (source, conflicts) = plan.source(&stages, &self.sheets, &self.tiles, method);

@@ -3,6 +3,7 @@
 mod cover;
 mod fit;
 mod header;
+mod legends;
 mod load;
 mod options;
 mod plan;
@@ -15,11 +16,13 @@ use std::{collections::BTreeMap, fmt};
 
 pub use options::{InputKind, LoadOptions, LoadReport, TileScheme};
 
+use self::legends::Legends;
 use self::plan::Plan;
 use self::sheets::Sheet;
 use super::Source;
 use super::discover::{Input, discover};
 use super::tile::{Header, Look, Origin};
+use crate::api::Legend;
 use crate::cell::Window;
 use crate::control::Control;
 use crate::error::{ErrorKind, Message, Result, ensure, error};
@@ -61,6 +64,7 @@ pub struct Mosaic {
     sheets: Vec<Sheet>,
     plan: Plan,
     options: LoadOptions,
+    legends: Legends,
     /// Those of the headers, and then the plan's.
     warnings: Vec<Message>,
     sources: Vec<Source>,
@@ -116,7 +120,7 @@ impl Mosaic {
         ensure!(options.band != Some(0), InvalidArgument, "bands are counted from 1");
         let mut inputs = Vec::new();
         sources.iter().try_for_each(|source| discover(source, &options, &mut inputs))?;
-        let headers = |task: usize| -> Result<Vec<Header>> {
+        let headers = |task: usize| -> Result<Vec<(Header, Legend)>> {
             let inputs =
                 &inputs[task * HEADERS_A_TASK..inputs.len().min((task + 1) * HEADERS_A_TASK)];
             let read = |(at, (origin, address)): (usize, &Input)| {
@@ -129,9 +133,9 @@ impl Mosaic {
         let (mut tiles, mut poses) = (Vec::<Tile>::with_capacity(inputs.len()), Vec::new());
         let mut warnings =
             Vec::from_iter(inputs.iter().find_map(|input| input.1.as_ref()?.warning()));
-        let target = options.target();
+        let (target, mut legends) = (options.target(), Legends::default());
         control.in_order(inputs.len().div_ceil(HEADERS_A_TASK), headers, |headers| {
-            for Header { pose, look, parts, warning, crs_fault } in headers {
+            for (Header { pose, look, parts, warning, crs_fault }, legend) in headers {
                 let origin = inputs[tiles.len()].0.clone();
                 let usable = if target.is_some() { pose.check_placed() } else { pose.check_upright() };
                 usable.map_err(|error| error.within(&origin))?;
@@ -149,8 +153,9 @@ impl Mosaic {
                     (Some(scaling), _) => scaling.check().map_err(|error| error.within(&origin))?,
                     (None, _) => {}
                 }
-                let room = MAX_WARNINGS - warnings.len();
-                warnings.extend(told.iter().take(room).map(|warning| warning.within(&origin)));
+                told.extend(legends.add(&legend, &look));
+                let told = told.iter().map(|warning| warning.within(&origin));
+                warnings.extend(told.chain(legend.warnings).take(MAX_WARNINGS - warnings.len()));
                 let known = tiles.iter().rev().take(16).find(|tile| *tile.look == look);
                 let look = known.map_or_else(|| Arc::new(look), |tile| tile.look.clone());
                 let Pose { grid, is_flipped, .. } = &pose;
@@ -182,7 +187,7 @@ impl Mosaic {
         };
         let warnings = warnings.iter().chain(&plan.warnings);
         let warnings = warnings.map(|warning| names.in_message(warning)).collect();
-        Ok(Self { tiles, sheets, plan, options, warnings, sources, names })
+        Ok(Self { tiles, sheets, plan, options, legends, warnings, sources, names })
     }
 
     /// What another process needs to open the same files, without unpacking or converting them
@@ -204,7 +209,7 @@ impl Mosaic {
     #[cfg(feature = "input")]
     pub fn to_bytes(&self) -> Vec<u8> {
         // Another machine might round its way to another grid.
-        let grid = self.options.target().map(|_| self.info(self.grid(), false).to_bytes());
+        let grid = self.options.target().map(|_| self.info_of_files(self.grid(), false).to_bytes());
         serde_json::to_vec(&(&self.sources, &self.names, grid)).expect("they are plain data")
     }
 
@@ -263,8 +268,20 @@ impl Mosaic {
             })
     }
 
-    /// The layer's type, nodata value and palette, before any pixel is seen.
+    /// Whether the inputs came with names for their classes.
+    pub(in crate::formats) fn has_found_names(&self) -> bool {
+        self.legends.has_names()
+    }
+
+    /// The layer's type, nodata value and legend, before any pixel is seen.
     fn info(&self, grid: &Grid, by_color: bool) -> RasterInfo {
+        let mut info = self.info_of_files(grid, by_color);
+        self.legends.describe(&mut info, by_color);
+        self.options.legend.iter().for_each(|legend| legend.lay_over(&mut info));
+        info
+    }
+
+    fn info_of_files(&self, grid: &Grid, by_color: bool) -> RasterInfo {
         let grid = grid.clone();
         if let Some(breaks) = self.options.breaks.as_ref().filter(|_| !by_color) {
             return RasterInfo::new(grid, breaks.sample_type());

@@ -2,6 +2,7 @@
 
 use std::str::FromStr;
 
+use crate::api::Legend;
 use crate::error::{Error, ErrorKind, Message, Result, Term, ensure, error};
 use crate::grid::{Crs, Grid};
 use crate::ingest::Breaks;
@@ -90,6 +91,7 @@ pub struct LoadOptions {
     pub(in crate::formats) leaf_edges: Option<u32>,
     pub(in crate::formats) source_layer: Option<String>,
     pub(in crate::formats) encoding: Option<String>,
+    pub(in crate::formats) legend: Option<Legend>,
 }
 
 impl LoadOptions {
@@ -224,6 +226,19 @@ impl LoadOptions {
         Self { encoding: encoding.into().map(Into::into), ..self }
     }
 
+    /// The names and colours of the layer's classes, in place of any that lie beside the inputs.
+    /// With breaks, it is of the classes that those make.
+    ///
+    /// ```
+    /// let legend = quadrel::Legend::from_table(["value", "name"], [["0", "Dry"], ["1", "Wet"]])?;
+    /// let options = quadrel::LoadOptions::new().breaks(quadrel::Breaks::new([0.5])?).legend(legend);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[must_use]
+    pub fn legend(self, legend: impl Into<Option<Legend>>) -> Self {
+        Self { legend: legend.into(), ..self }
+    }
+
     /// Refuses an option that is not for this kind of input.
     pub(in crate::formats) fn check_for(&self, kind: InputKind) -> Result<()> {
         use InputKind::{Polygons, Rasters};
@@ -241,7 +256,14 @@ impl LoadOptions {
             leaf_edges,
             source_layer,
             encoding,
+            legend,
         } = self;
+        ensure!(
+            legend.is_none() || kind == Rasters,
+            InvalidArgument,
+            "a legend is for raster files, and does not go with {}",
+            kind.name()
+        );
         ensure!(
             onto.is_none() || kind == Rasters,
             InvalidArgument,

@@ -24,6 +24,7 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
     let ((low, high), nodata, palette) =
         (layer.value_range().unwrap_or((0, 0)), layer.nodata(), layer.palette());
     let is_colors = !palette.is_empty()
+        && low >= 0
         && high > 255
         && palette.iter().all(|(&class, &color)| class == class_of(color));
     // The layer's nodata value may be one that a PNG cannot hold, such as -9999.
@@ -93,5 +94,6 @@ pub fn write(layer: &Layer, path: &Path) -> Result<()> {
         stream.finish().map_err(encoding_failed)?;
         writer.finish().map_err(encoding_failed)
     })?;
-    sidecar::write_for_png(path, layer.grid())
+    sidecar::remove_stale(path)?;
+    sidecar::write_world_file(path, layer.grid())
 }

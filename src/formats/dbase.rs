@@ -1,4 +1,4 @@
-//! One field of a dBase table, the `.dbf` of a Shapefile.
+//! A dBase table: the `.dbf` of a Shapefile, or a raster's `.vat.dbf`.
 //!
 //! ```text
 //! header   32 bytes: version, date, records u32, header length u16, record length u16, …, language
@@ -75,23 +75,22 @@ struct Field {
     place: Range<usize>,
 }
 
+/// A table whose code page is known.
+pub struct Sheet {
+    /// Those of its fields.
+    pub names: Vec<String>,
+    table: Table,
+    fields: Vec<Field>,
+    decoder: Decoder,
+}
+
 /// Reads a field. Without one, all values are null.
 pub fn read(path: &Path, field: Option<&str>, encoding: Option<CodePage>) -> Result<Column> {
-    let mut table = Table::open(path).at(path)?;
     let Some(name) = field else {
-        return Ok((table.values(|_| Ok(Attribute::Null)).at(path)?, None));
+        let nulls = Table::open(path).and_then(|mut table| table.values(|_| Ok(Attribute::Null)));
+        return Ok((nulls.at(path)?, None));
     };
-    let fields = table.fields().at(path)?;
-    let mut decoder = match encoding {
-        Some(page) => Decoder::certain(page),
-        None => {
-            let sample = table.sample(&fields).at(path)?;
-            let claimed = named_beside(path, &sample)?.or_else(|| table.code_page(&sample));
-            Decoder::for_sample(&sample, claimed)
-        }
-    };
-    let names: Vec<String> =
-        fields.iter().map(|field| decoder.decode(&field.name).into()).collect();
+    let Sheet { names, mut table, fields, mut decoder } = Sheet::open(path, encoding)?;
     let found = find_field(&names, name).map_err(|unknown| match decoder.warning() {
         Some(doubt) => Error::new(unknown.kind(), doubt.within(unknown)),
         None => unknown,
@@ -99,6 +98,48 @@ pub fn read(path: &Path, field: Option<&str>, encoding: Option<CodePage>) -> Res
     let Field { kind, place, .. } = &fields[found.at(path)?];
     let values = table.values(|record| value_of(*kind, &record[place.clone()], &mut decoder));
     Ok((values.at(path)?, decoder.warning()))
+}
+
+/// As far as they are ASCII. No record is read.
+pub fn field_names(path: &Path) -> Result<Vec<String>> {
+    let fields = Table::open(path).and_then(|table| table.fields()).at(path)?;
+    Ok(fields.iter().map(|field| String::from_utf8_lossy(&field.name).into()).collect())
+}
+
+impl Sheet {
+    pub fn open(path: &Path, encoding: Option<CodePage>) -> Result<Self> {
+        let mut table = Table::open(path).at(path)?;
+        let fields = table.fields().at(path)?;
+        let mut decoder = match encoding {
+            Some(page) => Decoder::certain(page),
+            None => {
+                let sample = table.sample(&fields).at(path)?;
+                let claimed = named_beside(path, &sample)?.or_else(|| table.code_page(&sample));
+                Decoder::for_sample(&sample, claimed)
+            }
+        };
+        let names = fields.iter().map(|field| decoder.decode(&field.name).into()).collect();
+        Ok(Self { names, table, fields, decoder })
+    }
+
+    /// All values of each record, or `None` where it is deleted. Memos and timestamps are null.
+    pub fn records(&mut self) -> Result<Vec<Option<Vec<Attribute>>>> {
+        let mut value = |record: &[u8], Field { kind, place, .. }: &Field| match kind {
+            b'M' | b'T' | b'@' => Ok(Attribute::Null),
+            _ => value_of(*kind, &record[place.clone()], &mut self.decoder),
+        };
+        self.table.values(|record| self.fields.iter().map(|field| value(record, field)).collect())
+    }
+
+    /// Its records times its fields.
+    pub fn cells(&self) -> usize {
+        self.table.records() as usize * self.fields.len()
+    }
+
+    /// Any doubt about the text that has been read.
+    pub fn warning(&self) -> Option<Message> {
+        self.decoder.warning()
+    }
 }
 
 /// The code page in the `.cpg` file. ASCII needs none, so then the name is not looked at.

@@ -1,14 +1,23 @@
 //! The records of a delimited file in UTF-8, with their line numbers.
 
+use std::fmt;
 use std::io::{self, BufRead};
 
 use csv_core::{ReadRecordResult, ReaderBuilder};
 
-use crate::Result;
+use crate::error::{Result, error};
 
 const MAX_RECORD_BYTES: usize = 1 << 20;
 
-pub struct Records<R> {
+/// Splits UTF-8, as a [`TextReader`](super::TextReader) gives it, into records of at most 1 MiB.
+///
+/// ```
+/// let mut records = quadrel::CsvRecords::new(&b"\n1;\"a;b\"\n"[..], b';');
+/// let (line, fields) = records.next_record()?.unwrap();
+/// assert_eq!((line, fields[1].as_str()), (2, "a;b"));
+/// # Ok::<(), quadrel::Error>(())
+/// ```
+pub struct CsvRecords<R> {
     input: R,
     parser: csv_core::Reader,
     lines: Lines,
@@ -32,7 +41,8 @@ impl Lines {
     }
 }
 
-impl<R: BufRead> Records<R> {
+impl<R: BufRead> CsvRecords<R> {
+    /// Starts at the first line.
     pub fn new(input: R, delimiter: u8) -> Self {
         let (parser, lines) = (
             ReaderBuilder::new().delimiter(delimiter).build(),
@@ -42,7 +52,7 @@ impl<R: BufRead> Records<R> {
     }
 
     /// The next record that is not blank, and the line on which it starts.
-    pub fn next(&mut self) -> Result<Option<(u64, &mut Vec<String>)>> {
+    pub fn next_record(&mut self) -> Result<Option<(u64, &mut Vec<String>)>> {
         while self.skip_line_ends()? {
             let (line, count) = (self.lines.current, self.read_record()?);
             self.fields.resize(count, String::new());
@@ -91,19 +101,25 @@ impl<R: BufRead> Records<R> {
             }
             match result {
                 _ if taken > MAX_RECORD_BYTES => {
-                    return Err(format!(
+                    return Err(error!(
+                        BadInput,
                         "line {line} is past the limit of 1 MiB, or a quote in it is never closed"
-                    )
-                    .into());
+                    ));
                 }
                 ReadRecordResult::Record | ReadRecordResult::End => return Ok(count),
                 ReadRecordResult::InputEmpty if is_end => {
-                    return Err(format!("line {line}: a quote is never closed").into());
+                    return Err(error!(BadInput, "line {line}: a quote is never closed"));
                 }
                 ReadRecordResult::InputEmpty => {}
                 ReadRecordResult::OutputFull => self.bytes.resize(2 * self.bytes.len(), 0),
                 ReadRecordResult::OutputEndsFull => self.ends.resize(2 * self.ends.len(), 0),
             }
         }
+    }
+}
+
+impl<R> fmt::Debug for CsvRecords<R> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("CsvRecords").finish_non_exhaustive()
     }
 }
