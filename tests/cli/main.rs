@@ -3,6 +3,7 @@
 mod commands;
 mod degrees;
 mod inputs;
+mod legends;
 mod manual;
 mod pictures;
 mod points;

@@ -8,7 +8,7 @@ use serde_json::json;
 use crate::args;
 use crate::failure::{Failure, Result};
 use crate::points::{self, PointRows, Table};
-use crate::print::{Field, Rows, table};
+use crate::print::{Field, Rows, table, with_name, with_names};
 use crate::region::{Named, refuse, short};
 use crate::session::Session;
 
@@ -36,25 +36,32 @@ pub fn areas(session: &mut Session, args: args::Areas) -> Result {
             } else {
                 json!(class.whole_pixels)
             };
-            json!({"value": class.value, "pixels": pixels, "area_m2": class.area_m2, "share": class.share})
+            let row = json!({"value": class.value, "pixels": pixels, "area_m2": class.area_m2, "share": class.share});
+            with_name(row, &layer, Some(class.value))
         };
         return session.answer(json!({"classes": classes.iter().map(row).collect::<Vec<_>>()}), "");
     }
     if session.is_read_by_eye() {
-        return Ok(describe(session.out(), &classes, coverage)?);
+        return Ok(describe(session.out(), &layer, &classes, coverage)?);
     }
-    let mut rows = Rows::new(session, COLUMNS);
+    let mut rows = Rows::new(session, COLUMNS).naming("value", "name", &layer);
     classes.iter().try_for_each(|class| rows.push(fields(class, coverage)))?;
     Ok(rows.finish()?)
 }
 
-fn describe(out: &mut dyn Write, classes: &[ClassArea], coverage: Coverage) -> io::Result<()> {
+fn describe(
+    out: &mut dyn Write,
+    layer: &Layer,
+    classes: &[ClassArea],
+    coverage: Coverage,
+) -> io::Result<()> {
     let (unit, square_metres) = match classes.iter().map(|class| class.area_m2).sum::<f64>() {
         1e8.. => ("km²", 1e6),
         1e5.. => ("ha", 1e4),
         _ => ("m²", 1.0),
     };
-    table(out, &["value", "pixels", unit, "share"], classes, |class, row| {
+    let headings = with_names(&["value", "pixels", unit, "share"], &["name"], layer);
+    table(out, &headings, classes, |class, row| {
         row.cell(class.value);
         if coverage == Coverage::Exact {
             row.real(class.pixels, 3)
@@ -62,7 +69,8 @@ fn describe(out: &mut dyn Write, classes: &[ClassArea], coverage: Coverage) -> i
             row.cell(class.whole_pixels)
         };
         row.real(class.area_m2 / square_metres, 2)
-            .cell(format_args!("{:.2}%", 100.0 * class.share));
+            .cell(format_args!("{:.2}%", 100.0 * class.share))
+            .name(layer, class.value);
     })
 }
 
@@ -115,7 +123,8 @@ fn around_points(
     };
     let mut empty = 0;
     points::read(session, &table, layer.grid().into(), |session, points| {
-        let mut rows = Rows::new(session, ["row"].into_iter().chain(COLUMNS));
+        let mut rows =
+            Rows::new(session, ["row"].into_iter().chain(COLUMNS)).naming("value", "name", layer);
         let mut number = 0;
         while let Some(batch) = next_batch(points)? {
             let placed: Vec<(f64, f64)> =
@@ -176,7 +185,11 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
             let overlaps = zones.crosstab(&layer)?;
             session.warn_of_units(layer.grid().crs());
             warn_if_apart(session, overlaps.is_empty());
-            return print_overlaps(session, &overlaps, ["zone", "value"]);
+            return print_overlaps(
+                session,
+                &overlaps,
+                [("zone", "zone_name", &zones), ("value", "name", &layer)],
+            );
         }
         Named::Polygons(polygons) => polygons,
     };
@@ -185,7 +198,8 @@ pub fn zonal(session: &mut Session, args: args::Zonal) -> Result {
     let zones = zones.map_err(|error| Failure::from(error).within(short(&args.zones)))?;
     session.warn_of_units(layer.grid().crs());
     warn_of_empty_zones(session, zones.iter().map(|zone| zone.classes.is_empty()));
-    let mut rows = Rows::new(session, ["zone", "value", "pixels", "area_m2"]);
+    let mut rows =
+        Rows::new(session, ["zone", "value", "pixels", "area_m2"]).naming("value", "name", &layer);
     for zone in &zones {
         push_classes(&mut rows, (&zone.zone).into(), &zone.classes, coverage)?;
     }
@@ -205,7 +219,7 @@ pub fn crosstab(session: &mut Session, mut args: args::Crosstab) -> Result {
         let overlaps =
             selection.map_or_else(|| a.crosstab(&b), |selection| selection.crosstab(&b))?;
         warn_if_apart(session, overlaps.is_empty());
-        return print_overlaps(session, &overlaps, ["a", "b"]);
+        return print_overlaps(session, &overlaps, [("a", "a_name", &a), ("b", "b_name", &b)]);
     };
     if let Some(selection) = selection {
         a = selection.to_layer()?;
@@ -219,7 +233,9 @@ pub fn crosstab(session: &mut Session, mut args: args::Crosstab) -> Result {
     let zones =
         a.crosstab_zones(&b, polygons.on(session, a.grid()), reading.coverage.unwrap_or_default())?;
     warn_of_empty_zones(session, zones.iter().map(|zone| zone.overlaps.is_empty()));
-    let mut rows = Rows::new(session, ["a", "b", "pixels", "area_m2", "zone"]);
+    let mut rows = Rows::new(session, ["a", "b", "pixels", "area_m2", "zone"])
+        .naming("a", "a_name", &a)
+        .naming("b", "b_name", &b);
     for zone in &zones {
         let name: &Attribute = &zone.zone;
         if zone.overlaps.is_empty() {
@@ -243,8 +259,15 @@ fn overlap_fields(overlap: &Overlap) -> [Field<'static>; 4] {
     [Field::Class(a), Field::Class(b), Field::Count(pixels), Field::Real(area_m2)]
 }
 
-fn print_overlaps(session: &mut Session, overlaps: &[Overlap], names: [&str; 2]) -> Result {
-    let mut rows = Rows::new(session, names.into_iter().chain(["pixels", "area_m2"]));
+/// Each side is the heading of its classes, that of their names, and its layer.
+fn print_overlaps(
+    session: &mut Session,
+    overlaps: &[Overlap],
+    sides: [(&str, &str, &Layer); 2],
+) -> Result {
+    let rows = Rows::new(session, [sides[0].0, sides[1].0, "pixels", "area_m2"]);
+    let mut rows =
+        sides.into_iter().fold(rows, |rows, (of, heading, layer)| rows.naming(of, heading, layer));
     overlaps.iter().try_for_each(|overlap| rows.push(overlap_fields(overlap)))?;
     Ok(rows.finish()?)
 }

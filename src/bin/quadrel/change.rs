@@ -2,10 +2,10 @@
 
 use std::path::Path;
 
-use quadrel::{ClassSet, Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
+use quadrel::{Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
 use serde_json::json;
 
-use crate::args::{self, Out};
+use crate::args::{self, ClassList, Out};
 use crate::failure::{Failure, Result};
 use crate::region::{Named, short};
 use crate::session::{Session, commit};
@@ -56,7 +56,7 @@ pub fn compact(session: &mut Session, store: &Path, all: bool) -> Result {
 pub fn complement(session: &mut Session, args: args::Complement) -> Result {
     let store = derive(session, &args.at.store, &args.out, |_, store| {
         let layer = store.layer(&args.at.layer)?;
-        Ok(select(&layer, args.classes.class, args.nodata_as_white).complement().to_layer())
+        Ok(select(&layer, &args.classes.class, args.nodata_as_white)?.complement().to_layer())
     })?;
     warn_if_empty(session, &store.layer(&args.out.out)?);
     Ok(())
@@ -70,8 +70,8 @@ pub fn overlay(
     let store = derive(session, &args.store, &args.out, |session, store| {
         let a = store.layer(&args.a)?;
         let b = args.align.onto(session, store.layer(&args.b)?, a.grid())?;
-        let a = select(&a, args.class_a, args.nodata_as_white);
-        Ok(operation(&a, &select(&b, args.class_b, args.nodata_as_white))?.to_layer())
+        let a = select(&a, &args.class_a, args.nodata_as_white)?;
+        Ok(operation(&a, &select(&b, &args.class_b, args.nodata_as_white)?)?.to_layer())
     })?;
     warn_if_empty(session, &store.layer(&args.out.out)?);
     Ok(())
@@ -91,17 +91,16 @@ pub fn mask(session: &mut Session, args: args::Masking) -> Result {
             return Ok(args.region.select(session, store, &layer)?.to_layer()?);
         };
         let mask = match reading.open(store, mask, args.valued.field.as_deref())? {
-            Named::Raster(mask) => args
-                .align
-                .onto(session, mask, layer.grid())?
-                .select(args.classes.class.clone().unwrap_or_default()),
+            Named::Raster(mask) => {
+                select(&args.align.onto(session, mask, layer.grid())?, &args.classes.class, false)?
+            }
             Named::Polygons(polygons) => {
                 args.align.refuse_for_polygons()?;
                 let (shapes, all) =
                     (polygons.on(session, layer.grid()), (i64::MIN..=i64::MAX).into());
                 let painted =
                     shapes.rasterize(layer.grid(), reading.coverage.unwrap_or_default())?;
-                painted.select(args.classes.class.clone().unwrap_or(all))
+                painted.select(args::classes(&args.classes.class, &painted)?.unwrap_or(all))
             }
         };
         Ok(layer.mask(&mask)?)
@@ -153,9 +152,9 @@ pub fn rasterize(session: &mut Session, args: args::Rasterize) -> Result {
     Ok(())
 }
 
-fn select(layer: &Layer, classes: Option<ClassSet>, nodata_as_white: bool) -> Mask {
-    let mask = layer.select(classes.unwrap_or_default());
-    if nodata_as_white { mask.nodata_as_white() } else { mask }
+fn select(layer: &Layer, classes: &Option<ClassList>, nodata_as_white: bool) -> Result<Mask> {
+    let mask = layer.select(args::classes(classes, layer)?.unwrap_or_default());
+    Ok(if nodata_as_white { mask.nodata_as_white() } else { mask })
 }
 
 pub fn derive(

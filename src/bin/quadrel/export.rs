@@ -18,7 +18,7 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
             return Ok(());
         }
     };
-    if let Some(classes) = args.class {
+    if let Some(classes) = args::classes(&args.class, &layer)? {
         layer = if args.format.is_some() {
             layer.select(classes).nodata_as_white()
         } else {
@@ -44,9 +44,6 @@ pub fn export(session: &mut Session, args: args::Export) -> Result {
         return Ok(layer.export_codes(&args.file, encoding)?);
     }
     layer.export(&args.file)?;
-    if !layer.palette().is_empty() && ending == "asc" {
-        session.warn("an ASCII grid has no palette, so the layer's was left out");
-    }
     if !ending.starts_with("tif") && layer.grid().crs().is_some_and(|crs| crs.wkt().is_none()) {
         session.warn("the layer's CRS can be written only to a GeoTIFF, and was left out");
     }

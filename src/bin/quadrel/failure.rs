@@ -1,5 +1,6 @@
 //! Why a command failed, in the command's own words.
 
+use std::process::ExitCode;
 use std::{fmt, io};
 
 use quadrel::{Caller, ErrorKind};
@@ -12,12 +13,22 @@ pub struct Failure {
     /// The reader of the output has seen enough, which is no error.
     pub is_closed_pipe: bool,
     pub is_cancelled: bool,
+    is_of_usage: bool,
 }
 
 impl Failure {
     fn of_io(message: String, kind: Option<io::ErrorKind>) -> Self {
         let is_closed_pipe = kind == Some(io::ErrorKind::BrokenPipe);
-        Self { message, is_closed_pipe, is_cancelled: false }
+        Self { message, is_closed_pipe, is_cancelled: false, is_of_usage: false }
+    }
+
+    /// For an argument that could not be checked before the store was open.
+    pub fn of_usage(error: quadrel::Error) -> Self {
+        Self { is_of_usage: true, ..error.into() }
+    }
+
+    pub fn exit_code(&self) -> ExitCode {
+        ExitCode::from(if self.is_of_usage { 2 } else { 1 })
     }
 
     /// Puts the place of the failure in front of its message.

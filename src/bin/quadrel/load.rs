@@ -1,6 +1,6 @@
 //! The command that brings files into a store.
 
-use quadrel::{Caller, InputKind, LoadOptions};
+use quadrel::{Caller, InputKind, Legend, LoadOptions};
 use serde_json::json;
 
 use crate::change::warn_if_blank;
@@ -10,6 +10,8 @@ use crate::summary::summary;
 use crate::{Result, args};
 
 pub fn load(session: &mut Session, args: args::Load) -> Result {
+    let legend = args.legend.map(Legend::read).transpose()?;
+    session.warn_all(legend.iter().flat_map(Legend::warnings));
     let options = LoadOptions::new()
         .band(args.band)
         .nodata(args.nodata)
@@ -22,7 +24,8 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         .field(args.field.as_deref())
         .leaf_edges(args.leaf_edges)
         .source_layer(args.source_layer.as_deref())
-        .encoding(args.encoding.as_deref());
+        .encoding(args.encoding.as_deref())
+        .legend(legend);
     let name = &*args.at.layer;
     let (report, kind, warnings, store) =
         commit(session.writer(&args.at.store, !args.update)?, |tx| {

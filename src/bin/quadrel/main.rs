@@ -7,6 +7,7 @@ mod degrees;
 mod export;
 mod failure;
 mod info;
+mod legend;
 mod load;
 mod locate;
 mod measure;
@@ -39,7 +40,7 @@ fn main() -> ExitCode {
         Err(error) if error.is_closed_pipe => ExitCode::SUCCESS,
         Err(error) => {
             let _ = writeln!(io::stderr(), "error: {error}");
-            ExitCode::FAILURE
+            error.exit_code()
         }
     }
 }
@@ -50,6 +51,7 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Create(args) => change::create(session, args),
         Command::Fill(args) => change::fill(session, args),
         Command::Info(args) => info::info(session, args),
+        Command::Legend(args) => legend::legend(session, args),
         Command::Get(args) => query::get(session, args),
         Command::Color(args) => query::color(session, args),
         Command::Neighbors(args) => query::neighbors(session, args),

@@ -3,11 +3,9 @@
 use std::io::{self, Write};
 use std::ops::ControlFlow;
 
-use quadrel::{
-    ClassSet, Component, ComponentOptions, Connectivity, Grid, Layer, Stats, StatsOptions,
-};
+use quadrel::{Component, ComponentOptions, Connectivity, Grid, Layer, Stats, StatsOptions};
 
-use crate::print::{Field, Rows, table};
+use crate::print::{Field, Rows, table, with_names};
 use crate::session::{AnyLayer, METRES_ASSUMED, Session, commit};
 use crate::{Result, args, polygons};
 
@@ -24,19 +22,17 @@ pub fn stats(session: &mut Session, args: args::Stats) -> Result {
     let options =
         StatsOptions::new().window(window).wrap(wrap).moments(args.moments).edges(args.edges);
     let options = options.topology(args.topology.then_some(args.touching.connectivity));
-    let mut stats = args
-        .class
-        .clone()
-        .map_or(layer.clone(), |classes| layer.select(classes).to_layer())
-        .stats_with(options)?;
+    let classes = args::classes(&args.class, &layer)?;
+    let layer = classes.map_or(layer.clone(), |classes| layer.select(classes).to_layer());
+    let mut stats = layer.stats_with(options)?;
     stats.classes.retain(|class| args.class.is_none() || class.value == 1);
     if (session.json || session.csv) && stats.metres_assumed {
         session.warn(METRES_ASSUMED);
     }
     if session.csv {
-        return list(session, &stats, &args);
+        return list(session, &layer, &stats, &args);
     }
-    session.answer_with(&stats, |out| describe(out, &stats, &args))
+    session.answer_with(layer.stats_with_names(&stats), |out| describe(out, &layer, &stats, &args))
 }
 
 const EDGE_COLUMNS: [&str; 4] = ["a", "b", "edge_px", "edge_m"];
@@ -53,16 +49,18 @@ fn class_columns(args: &args::Stats) -> Vec<&'static str> {
 }
 
 /// CSV holds one table: that of the edges if they were asked for, or else that of the classes.
-fn list(session: &mut Session, stats: &Stats, args: &args::Stats) -> Result {
+fn list(session: &mut Session, layer: &Layer, stats: &Stats, args: &args::Stats) -> Result {
     use Field::{Class, Count, Real};
     if let Some(edges) = &stats.edges {
-        let mut rows = Rows::new(session, EDGE_COLUMNS);
+        let mut rows = Rows::new(session, EDGE_COLUMNS)
+            .naming("a", "a_name", layer)
+            .naming("b", "b_name", layer);
         for edge in edges {
             rows.push([Class(edge.a), Class(edge.b), Count(edge.edge_px), Real(edge.edge_m)])?;
         }
         return Ok(rows.finish()?);
     }
-    let mut rows = Rows::new(session, class_columns(args));
+    let mut rows = Rows::new(session, class_columns(args)).naming("value", "name", layer);
     for class in &stats.classes {
         let sizes = [
             Class(class.value),
@@ -78,24 +76,42 @@ fn list(session: &mut Session, stats: &Stats, args: &args::Stats) -> Result {
     Ok(rows.finish()?)
 }
 
-fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Result<()> {
-    table(out, &class_columns(args), &stats.classes, |class, row| {
-        row.cell(class.value).cell(class.pixels).real(class.area_m2, 1);
-        row.cell(class.perimeter_px).real(class.perimeter_m, 1);
-        if let Some((components, euler)) = class.components.zip(class.euler) {
-            row.cell(components).cell(euler);
-        }
-        for &moment in class.centroid.iter().flatten().chain(class.second_moments.iter().flatten())
-        {
-            row.real(moment, 6);
-        }
-    })?;
+fn describe(
+    out: &mut dyn Write,
+    layer: &Layer,
+    stats: &Stats,
+    args: &args::Stats,
+) -> io::Result<()> {
+    table(
+        out,
+        &with_names(&class_columns(args), &["name"], layer),
+        &stats.classes,
+        |class, row| {
+            row.cell(class.value).cell(class.pixels).real(class.area_m2, 1);
+            row.cell(class.perimeter_px).real(class.perimeter_m, 1);
+            if let Some((components, euler)) = class.components.zip(class.euler) {
+                row.cell(components).cell(euler);
+            }
+            for &moment in
+                class.centroid.iter().flatten().chain(class.second_moments.iter().flatten())
+            {
+                row.real(moment, 6);
+            }
+            row.name(layer, class.value);
+        },
+    )?;
     writeln!(out, "total edge: {} px, {:.1} m", stats.total_edge_px, stats.total_edge_m)?;
     if let Some(edges) = &stats.edges {
         writeln!(out)?;
-        table(out, &EDGE_COLUMNS, edges, |edge, row| {
-            row.cell(edge.a).cell(edge.b).cell(edge.edge_px).real(edge.edge_m, 1);
-        })?;
+        table(
+            out,
+            &with_names(&EDGE_COLUMNS, &["a_name", "b_name"], layer),
+            edges,
+            |edge, row| {
+                row.cell(edge.a).cell(edge.b).cell(edge.edge_px).real(edge.edge_m, 1);
+                row.name(layer, edge.a).name(layer, edge.b);
+            },
+        )?;
     }
     if stats.metres_assumed {
         writeln!(out, "{METRES_ASSUMED}")?;
@@ -106,7 +122,7 @@ fn describe(out: &mut dyn Write, stats: &Stats, args: &args::Stats) -> io::Resul
 pub fn components(session: &mut Session, args: args::Components) -> Result {
     let writer = args.label.as_ref().map(|_| session.writer(&args.at.store, false)).transpose()?;
     let store = session.read(&args.at.store)?;
-    let whole = only(store.layer(&args.at.layer)?, args.class)?;
+    let whole = only(store.layer(&args.at.layer)?, &args.class)?;
     let (layer, window) = args.region.view(session, &store, &whole)?;
     let options = ComponentOptions::new()
         .connectivity(args.touching.connectivity)
@@ -114,7 +130,8 @@ pub fn components(session: &mut Session, args: args::Components) -> Result {
         .wrap(args.region.wraps(args.wrap, window, whole.grid()));
     session.warn_of_units(layer.grid().crs());
     let columns = "id,value,pixels,area_m2,perimeter_px,perimeter_m,holes,centroid_x,centroid_y,west,south,east,north";
-    let (mut rows, mut printed) = (Rows::new(session, columns.split(',')), io::Result::Ok(()));
+    let mut rows = Rows::new(session, columns.split(',')).naming("value", "name", &layer);
+    let mut printed = io::Result::Ok(());
     let each = |patch: Component| {
         if printed.is_ok() {
             printed = rows.push(patch_fields(&patch, layer.grid()));
@@ -140,8 +157,8 @@ pub fn components(session: &mut Session, args: args::Components) -> Result {
 }
 
 /// The classes as 1, and all else as nodata.
-fn only(layer: Layer, classes: Option<ClassSet>) -> Result<Layer> {
-    Ok(classes
+fn only(layer: Layer, classes: &Option<args::ClassList>) -> Result<Layer> {
+    Ok(args::classes(classes, &layer)?
         .map(|classes| layer.select(classes).to_layer().reclass(&"0=nodata".parse()?))
         .transpose()?
         .unwrap_or(layer))

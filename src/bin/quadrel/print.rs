@@ -4,6 +4,8 @@ use std::fmt::{self, Write as _};
 use std::io::{self, Write};
 use std::ops::Range;
 
+use quadrel::Layer;
+
 use crate::session::Session;
 
 #[derive(Clone, Copy)]
@@ -27,6 +29,12 @@ impl From<Option<i64>> for Field<'_> {
     }
 }
 
+impl<'a> From<Option<&'a str>> for Field<'a> {
+    fn from(text: Option<&'a str>) -> Self {
+        text.map_or(Self::Empty, Self::Text)
+    }
+}
+
 impl<'a> From<&'a quadrel::Attribute> for Field<'a> {
     fn from(value: &'a quadrel::Attribute) -> Self {
         match value {
@@ -44,14 +52,39 @@ pub struct Rows<'a> {
     out: &'a mut dyn Write,
     json: bool,
     names: Vec<String>,
+    named: Vec<Named>,
     line: Vec<u8>,
     is_begun: bool,
+}
+
+/// A column after all others, with the names of the classes in one of those.
+struct Named {
+    heading: String,
+    column: usize,
+    layer: Layer,
+    /// That of the current row.
+    class: Option<i64>,
 }
 
 impl<'a> Rows<'a> {
     pub fn new(session: &'a mut Session, names: impl IntoIterator<Item: Into<String>>) -> Self {
         let names = names.into_iter().map(Into::into).collect();
-        Self { json: session.json, out: session.out(), names, line: Vec::new(), is_begun: false }
+        let (named, line) = Default::default();
+        Self { json: session.json, out: session.out(), names, named, line, is_begun: false }
+    }
+
+    /// If the layer has names, adds a column with those of the classes in the column `of`. A heading
+    /// that is taken gets `of` in front.
+    pub fn naming(mut self, of: &str, heading: &str, layer: &Layer) -> Self {
+        let column = self.names.iter().rposition(|name| name == of).expect("it is a column");
+        let mut heading = heading.to_owned();
+        while self.names.iter().any(|name| name.eq_ignore_ascii_case(&heading)) {
+            heading = format!("{of}_{heading}");
+        }
+        if !layer.class_names().is_empty() {
+            self.named.push(Named { heading, column, layer: layer.clone(), class: None });
+        }
+        self
     }
 
     pub fn push<'f>(&mut self, fields: impl IntoIterator<Item = Field<'f>>) -> io::Result<()> {
@@ -60,26 +93,14 @@ impl<'a> Rows<'a> {
             self.line.extend(b",\n");
         }
         for (column, (name, field)) in self.names.iter().zip(fields).enumerate() {
-            if self.json {
-                self.line.push(if column == 0 { b'{' } else { b',' });
-                serde_json::to_writer(&mut self.line, name)?;
-                self.line.push(b':');
-            } else if column > 0 {
-                self.line.push(b',');
+            push_field(&mut self.line, self.json, column, name, field)?;
+            for named in self.named.iter_mut().filter(|named| named.column == column) {
+                named.class = if let Field::Class(class) = field { Some(class) } else { None };
             }
-            match field {
-                Field::Empty if self.json => self.line.extend(b"null"),
-                Field::Empty => {}
-                Field::Count(count) => {
-                    self.line.extend(itoa::Buffer::new().format(count).as_bytes())
-                }
-                Field::Class(class) => {
-                    self.line.extend(itoa::Buffer::new().format(class).as_bytes())
-                }
-                Field::Real(real) => self.line.extend(zmij::Buffer::new().format(real).as_bytes()),
-                Field::Text(text) if self.json => serde_json::to_writer(&mut self.line, text)?,
-                Field::Text(text) => push_text(&mut self.line, text),
-            }
+        }
+        for Named { heading, layer, class, .. } in &self.named {
+            let name = class.and_then(|class| layer.class_name(class));
+            push_field(&mut self.line, self.json, self.names.len(), heading, name.into())?;
         }
         self.line.push(if self.json { b'}' } else { b'\n' });
         self.out.write_all(&self.line)
@@ -102,13 +123,41 @@ impl<'a> Rows<'a> {
         if self.json {
             self.line.push(b'[');
         }
-        for (column, name) in self.names.iter().enumerate().filter(|_| !self.json) {
+        let names = self.names.iter().chain(self.named.iter().map(|named| &named.heading));
+        for (column, name) in names.enumerate().filter(|_| !self.json) {
             self.line.extend((column > 0).then_some(b','));
             push_text(&mut self.line, name);
         }
         self.line.push(b'\n');
         true
     }
+}
+
+#[inline]
+fn push_field(
+    line: &mut Vec<u8>,
+    json: bool,
+    column: usize,
+    name: &str,
+    field: Field<'_>,
+) -> io::Result<()> {
+    if json {
+        line.push(if column == 0 { b'{' } else { b',' });
+        serde_json::to_writer(&mut *line, name)?;
+        line.push(b':');
+    } else if column > 0 {
+        line.push(b',');
+    }
+    match field {
+        Field::Empty if json => line.extend(b"null"),
+        Field::Empty => {}
+        Field::Count(count) => line.extend(itoa::Buffer::new().format(count).as_bytes()),
+        Field::Class(class) => line.extend(itoa::Buffer::new().format(class).as_bytes()),
+        Field::Real(real) => line.extend(zmij::Buffer::new().format(real).as_bytes()),
+        Field::Text(text) if json => serde_json::to_writer(line, text)?,
+        Field::Text(text) => push_text(line, text),
+    }
+    Ok(())
 }
 
 /// Quotes text as CSV needs it. What a spreadsheet would run as a formula gets an apostrophe.
@@ -131,8 +180,8 @@ fn push_text(line: &mut Vec<u8>, text: &str) {
     }
 }
 
-/// Prints a row for each item, aligned to the right under the names. Each row is spelled twice,
-/// first for the widths, so that only one is held at a time.
+/// Prints a row for each item, aligned under the headings: names to the left, and all else to the
+/// right. Each row is spelled twice, first for the widths, so that only one is held at a time.
 pub fn table<T>(
     out: &mut dyn Write,
     names: &[&str],
@@ -147,25 +196,46 @@ pub fn table<T>(
             *width = cell.chars().count().max(*width);
         }
     }
-    write_aligned(out, names.iter().copied(), &widths)?;
+    write_aligned(out, names.iter().copied(), names, &widths)?;
     items.iter().try_for_each(|item| {
         spell(item, row.clear());
-        write_aligned(out, row.cells(), &widths)
+        write_aligned(out, row.cells(), names, &widths)
     })
 }
 
 fn write_aligned<'a>(
     out: &mut dyn Write,
     cells: impl Iterator<Item = &'a str>,
+    names: &[&str],
     widths: &[usize],
 ) -> io::Result<()> {
     let mut line = String::new();
     for (column, (cell, width)) in cells.zip(widths).enumerate() {
         let gap = if column == 0 { 0 } else { 2 };
-        line.extend(std::iter::repeat_n(' ', gap + width - cell.chars().count()));
+        let room = width - cell.chars().count();
+        let after = if names[column].ends_with("name") { room } else { 0 };
+        line.extend(std::iter::repeat_n(' ', gap + room - after));
         line.push_str(cell);
+        line.extend(std::iter::repeat_n(' ', after));
     }
-    writeln!(out, "{line}")
+    writeln!(out, "{}", line.trim_end())
+}
+
+/// An object of JSON, and last in it the `name` of a class if the layer has names.
+pub fn with_name(
+    mut object: serde_json::Value,
+    layer: &Layer,
+    class: Option<i64>,
+) -> serde_json::Value {
+    if !layer.class_names().is_empty() {
+        object["name"] = class.and_then(|class| layer.class_name(class)).into();
+    }
+    object
+}
+
+/// The headings of a [`table`], and after them those for names if the layer has any.
+pub fn with_names<'a>(headings: &[&'a str], of_names: &[&'a str], layer: &Layer) -> Vec<&'a str> {
+    [headings, if layer.class_names().is_empty() { &[] } else { of_names }].concat()
 }
 
 /// The cells of one row of a [`table`].
@@ -185,6 +255,14 @@ impl TableRow {
 
     pub fn real(&mut self, value: f64, decimals: usize) -> &mut Self {
         self.cell(format_args!("{value:.decimals$}"))
+    }
+
+    /// A cell for the name of a class, if the layer has names.
+    pub fn name(&mut self, layer: &Layer, class: i64) -> &mut Self {
+        if layer.class_names().is_empty() {
+            return self;
+        }
+        self.cell(layer.class_name(class).unwrap_or_default())
     }
 
     fn clear(&mut self) -> &mut Self {

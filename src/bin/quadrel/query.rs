@@ -4,7 +4,7 @@ use quadrel::{Cell, Leaf, Side};
 use serde_json::json;
 
 use crate::locate::Locator;
-use crate::print::{Field, Rows};
+use crate::print::{Field, Rows, with_name};
 use crate::session::{AnyLayer, Session};
 use crate::{Result, args, points, polygons};
 
@@ -17,20 +17,26 @@ pub fn get(session: &mut Session, args: args::Get) -> Result {
     };
     let locator = Locator::new(session, args.units, layer.grid().into())?;
     let Some((x, y)) = args.x.zip(args.y) else {
-        return points::annotate(session, &args, layer.grid().into(), |x, y, _| {
+        return points::annotate(session, &args, layer.grid().into(), Some(&layer), |x, y, _| {
             Ok(locator.value(&layer, x, y)?.class().into())
         });
     };
     let value = locator.value(&layer, x, y)?;
     args.units.warn_of_degrees(session, layer.grid().into(), x, y);
     let state = if value.class().is_some() { "class".into() } else { value.to_string() };
-    session.answer(json!({"value": value.class(), "state": state}), value)
+    let json = with_name(json!({"value": value.class(), "state": state}), &layer, value.class());
+    match value.class().and_then(|class| layer.class_name(class)) {
+        Some(name) if session.is_read_by_eye() => {
+            session.answer(json, format_args!("{value} {name}"))
+        }
+        _ => session.answer(json, value),
+    }
 }
 
 pub fn color(session: &mut Session, args: args::Color) -> Result {
-    let color = session
-        .layer(&args.at)?
-        .select(args.classes.class.unwrap_or_default())
+    let layer = session.layer(&args.at)?;
+    let color = layer
+        .select(args::classes(&args.classes.class, &layer)?.unwrap_or_default())
         .color(Cell::new(args.col, args.row, args.level)?)?;
     session.answer(json!({"color": color.to_string()}), color)
 }
@@ -42,7 +48,8 @@ pub fn neighbors(session: &mut Session, args: args::Neighbors) -> Result {
     let leaf = pixel.map(|(col, row)| layer.leaf_at(col, row)).transpose()?.flatten();
     let leaf =
         leaf.ok_or_else(|| format!("the point {x}, {y} is outside the layer: {}", layer.grid()))?;
-    let mut rows = Rows::new(session, ["side"].into_iter().chain(LEAF_COLUMNS));
+    let mut rows = Rows::new(session, ["side"].into_iter().chain(LEAF_COLUMNS))
+        .naming("value", "name", &layer);
     for side in Side::ALL.into_iter().filter(|&side| args.side.is_none_or(|wanted| wanted == side))
     {
         for neighbor in layer.neighbors(leaf.cell(), side) {
@@ -62,25 +69,33 @@ pub fn nearest(session: &mut Session, args: args::Nearest) -> Result {
     };
     let (x, y) =
         point.ok_or_else(|| format!("the point {x}, {y} is outside the layer's projection"))?;
-    let Some(found) = layer.select(args.classes.class.unwrap_or_default()).nearest(x, y)? else {
+    let classes = args::classes(&args.classes.class, &layer)?.unwrap_or_default();
+    let Some(found) = layer.select(classes).nearest(x, y)? else {
         return session.answer((), "none: the layer has no pixel of these classes");
     };
     let quadrel::Nearest { col, row, x, y, value, distance_m, .. } = found;
-    session.answer(
-        found,
-        format_args!("col,row,x,y,value,distance_m\n{col},{row},{x},{y},{value},{distance_m}"),
-    )
+    if session.json {
+        return session.answer(with_name(serde_json::to_value(found)?, &layer, Some(value)), "");
+    }
+    let [x, y, distance_m] = [x, y, distance_m].map(|real| real.to_string());
+    let columns = ["col", "row", "x", "y", "value", "distance_m"];
+    let mut rows = Rows::new(session, columns).naming("value", "name", &layer);
+    let [x, y, distance_m] = [&x, &y, &distance_m].map(|real| Field::Text(real));
+    rows.push([col.into(), row.into(), x, y, Field::Class(value), distance_m])?;
+    Ok(rows.finish()?)
 }
 
 pub fn scan(session: &mut Session, args: args::Scan) -> Result {
     let store = session.read(&args.at.store)?;
-    let selection = args.region.ask(session, &store, &store.layer(&args.at.layer)?)?;
-    let mut rows = Rows::new(session, LEAF_COLUMNS);
+    let layer = store.layer(&args.at.layer)?;
+    let classes = args::classes(&args.class, &layer)?;
+    let selection = args.region.ask(session, &store, &layer)?;
+    let mut rows = Rows::new(session, LEAF_COLUMNS).naming("value", "name", &layer);
     for leaf in selection.leaves(args.start)? {
         let leaf = leaf?;
         let is_wanted = leaf
             .value()
-            .is_some_and(|value| args.class.as_ref().is_none_or(|classes| classes.contains(value)));
+            .is_some_and(|value| classes.as_ref().is_none_or(|classes| classes.contains(value)));
         if is_wanted {
             rows.push(leaf_fields(leaf))?;
         }

@@ -37,6 +37,7 @@ fn of_raster(layer: &Layer, name: &str) -> (Value, String) {
         "wkt": grid.crs().and_then(Crs::wkt),
         "colors": layer.palette().len(),
         "bytes": bytes,
+        "names": layer.class_names().len(),
     });
     (
         json,

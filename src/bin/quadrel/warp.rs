@@ -20,7 +20,9 @@ pub fn warp(session: &mut Session, args: args::Warp) -> Result {
         let warped = match args.method {
             Method::Nearest => layer.warp(&target, Resampling::Nearest),
             Method::Majority => layer.warp(&target, Resampling::Majority),
-            Method::Share => layer.select(args.class.unwrap_or_default()).share(&target),
+            Method::Share => {
+                layer.select(args::classes(&args.class, &layer)?.unwrap_or_default()).share(&target)
+            }
         };
         let warped = warped
             .map_err(|error| Failure::from(error).within(format_args!("{:?}", args.at.layer)))?;

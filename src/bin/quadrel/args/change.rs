@@ -3,9 +3,9 @@
 use std::path::PathBuf;
 
 use clap::{ArgGroup, Args};
-use quadrel::{ClassMap, ClassSet, SampleType};
+use quadrel::{ClassMap, SampleType};
 
-use super::{Align, At, Classes, Out, Reading, Region, Touching, Valued};
+use super::{Align, At, ClassList, Classes, Out, Reading, Region, Touching, Valued};
 
 #[derive(Args)]
 #[command(group = ArgGroup::new("grid").required(true))]
@@ -66,10 +66,10 @@ pub struct Overlay {
     pub out: Out,
     /// The classes of A that are black [default: all but 0]
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class_a: Option<ClassSet>,
+    pub class_a: Option<ClassList>,
     /// The classes of B that are black [default: all but 0]
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class_b: Option<ClassSet>,
+    pub class_b: Option<ClassList>,
     /// Count nodata, and what one layer does not cover, as white
     #[arg(long)]
     pub nodata_as_white: bool,

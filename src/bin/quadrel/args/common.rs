@@ -1,11 +1,13 @@
 //! Arguments that several commands share.
 
 use std::path::PathBuf;
+use std::str::FromStr;
 
 use clap::Args;
-use quadrel::{ClassSet, Connectivity, Crs};
+use quadrel::{ClassSet, Connectivity, Crs, Layer};
 
 use crate::degrees::Footprint;
+use crate::failure::Failure;
 use crate::session::Session;
 
 #[derive(Args)]
@@ -27,10 +29,14 @@ pub struct Out {
 
 #[derive(Args)]
 pub struct Classes {
-    /// The classes that are black, such as 41-43,90 [default: all but 0]
+    /// The classes that are black, by number or name, such as 41-43,water [default: all but 0]
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<ClassSet>,
+    pub class: Option<ClassList>,
 }
+
+/// Classes, ranges and names as they were typed. Only a layer can tell what the names mean.
+#[derive(Clone)]
+pub struct ClassList(String);
 
 #[derive(Args)]
 pub struct Touching {
@@ -59,6 +65,22 @@ pub struct Point {
     pub y: f64,
     #[command(flatten)]
     pub units: Units,
+}
+
+impl FromStr for ClassList {
+    type Err = quadrel::Error;
+
+    fn from_str(text: &str) -> quadrel::Result<Self> {
+        if text.chars().all(|letter| letter.is_ascii_digit() || ",- ".contains(letter)) {
+            text.parse::<ClassSet>()?;
+        }
+        Ok(Self(text.into()))
+    }
+}
+
+/// The classes of a layer that a flag names, if it was given.
+pub fn classes(list: &Option<ClassList>, layer: &Layer) -> Result<Option<ClassSet>, Failure> {
+    list.as_ref().map(|list| layer.classes(&list.0).map_err(Failure::of_usage)).transpose()
 }
 
 impl Out {

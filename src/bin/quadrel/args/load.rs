@@ -58,4 +58,7 @@ pub struct Load {
     /// The code page of the inputs' text, such as windows-1251, in place of any that they name
     #[arg(long, value_name = "NAME")]
     pub encoding: Option<String>,
+    /// The names and colours of the classes, in place of any beside the inputs: a file as for `legend`
+    #[arg(long, value_name = "FILE", conflicts_with = "update")]
+    pub legend: Option<PathBuf>,
 }

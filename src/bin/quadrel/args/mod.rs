@@ -2,6 +2,7 @@
 
 mod change;
 mod common;
+mod legend;
 mod load;
 mod picture;
 mod read;
@@ -13,6 +14,7 @@ use std::path::PathBuf;
 pub use change::*;
 use clap::{Parser, Subcommand};
 pub use common::*;
+pub use legend::*;
 pub use load::*;
 pub use picture::*;
 pub use read::*;
@@ -58,6 +60,8 @@ pub enum Command {
     Fill(Fill),
     /// Describe a store or one of its layers
     Info(Info),
+    /// List the name and colour of each class, or set them from a file
+    Legend(Legend),
     /// Print the value at a point, or at each point of a CSV file
     Get(Get),
     /// Print whether a block is black, white, gray or outside

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::Args;
 use quadrel::Side;
 
-use super::{Align, At, Classes, Point, Reading, Region, Touching, Units, Valued};
+use super::{Align, At, ClassList, Classes, Point, Reading, Region, Touching, Units, Valued};
 
 #[derive(Args)]
 pub struct Info {
@@ -86,9 +86,9 @@ pub struct Nearest {
 pub struct Scan {
     #[command(flatten)]
     pub at: At,
-    /// Only leaves of these classes, such as 41-43,90
+    /// Only leaves of these classes, by number or name, such as 41-43,water
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<quadrel::ClassSet>,
+    pub class: Option<ClassList>,
     /// Start at the leaf that holds this Morton key
     #[arg(long, value_name = "KEY", default_value_t = 0, hide_default_value = true)]
     pub start: u64,
@@ -119,7 +119,7 @@ pub struct Stats {
     pub at: At,
     /// Measure these classes as one region, which is given the value 1
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<quadrel::ClassSet>,
+    pub class: Option<ClassList>,
     /// Add the number of components and the Euler number
     #[arg(long)]
     pub topology: bool,
@@ -144,7 +144,7 @@ pub struct Components {
     pub at: At,
     /// List the patches of these classes as one region, which is given the value 1
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<quadrel::ClassSet>,
+    pub class: Option<ClassList>,
     #[command(flatten)]
     pub touching: Touching,
     /// Store each pixel's patch id as a new layer
@@ -213,7 +213,7 @@ pub struct Export {
     pub format: Option<quadrel::Encoding>,
     /// Write 1 or black for these classes, and 0 or white for the others
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<quadrel::ClassSet>,
+    pub class: Option<ClassList>,
     #[command(flatten)]
     pub region: Region,
 }

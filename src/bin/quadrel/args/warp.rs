@@ -1,7 +1,7 @@
 //! Arguments that name a grid to resample onto.
 
 use clap::{ArgGroup, Args, ValueEnum};
-use quadrel::{ClassSet, Crs, Store, Target};
+use quadrel::{Crs, Store, Target};
 
 use super::{At, Out, crs};
 use crate::Result;
@@ -34,9 +34,9 @@ pub struct Warp {
     /// How a new pixel gets its value
     #[arg(long, value_enum, ignore_case = true, default_value = "nearest")]
     pub method: Method,
-    /// The classes whose share is stored, such as 41-43,90 [default: all but 0]
+    /// The classes whose share is stored, such as 41-43,water [default: all but 0]
     #[arg(long, value_name = "SET", allow_hyphen_values = true)]
-    pub class: Option<ClassSet>,
+    pub class: Option<super::ClassList>,
 }
 
 #[derive(Clone, Copy, PartialEq, ValueEnum)]

@@ -7,7 +7,7 @@ use std::fs::File;
 use std::io::{self, BufRead, Read, Write};
 use std::path::Path;
 
-use quadrel::{Caller, Crs, CsvRecords, TextReader};
+use quadrel::{Caller, Crs, CsvRecords, Layer, TextReader};
 
 use self::header::{Layout, Wanted};
 use self::number::Numbers;
@@ -125,11 +125,12 @@ pub fn read(
 }
 
 /// Prints a table again with a value for each row. `value_at` may use the string to hold a value
-/// that is text.
+/// that is text. A `raster` with names adds those.
 pub fn annotate(
     session: &mut Session,
     args: &args::Get,
     layer: Footprint<'_>,
+    raster: Option<&Layer>,
     mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
 ) -> Result {
     let table = Table {
@@ -148,6 +149,7 @@ pub fn annotate(
             ));
         }
         let mut rows = Rows::new(session, names.iter().map(String::as_str).chain([added]));
+        rows = raster.into_iter().fold(rows, |rows, layer| rows.naming(added, "name", layer));
         let mut text = String::new();
         while let Some(Row { line, fields, point }) = points.next()? {
             let found = point.map_or(Ok(Field::Empty), |[x, y]| value_at(x, y, &mut text));
