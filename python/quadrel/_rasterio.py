@@ -1,16 +1,19 @@
 """Other formats of rasters through rasterio, where the command would run GDAL's tools."""
 
 import json
+import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from types import ModuleType
 from typing import Any
+from xml.etree import ElementTree
 
 from ._inputs import has_control_points, has_mask
 
 BLOCK = 512
 COLUMNS_A_WINDOW = 16 * BLOCK
+MAX_SIDECAR_BYTES = 16 << 20
 
 
 def describe(source: str) -> str:
@@ -42,6 +45,8 @@ def translate(source: str, band: int | None, geotiff: str) -> None:
         with rasterio.open(geotiff, "w", **profile) as copy:
             copy.scales = [dataset.scales[number - 1] for number in bands]
             copy.offsets = [dataset.offsets[number - 1] for number in bands]
+            tags = dataset.tags(bands[0])
+            copy.update_tags(1, **{name: tags[name] for name in tags if name.startswith("flag_")})
             for top in range(0, dataset.height, BLOCK):
                 for left in range(0, dataset.width, COLUMNS_A_WINDOW):
                     rows = top, min(top + BLOCK, dataset.height)
@@ -49,6 +54,37 @@ def translate(source: str, band: int | None, geotiff: str) -> None:
                     copy.write(dataset.read(bands, window=window), window=window)
                     if is_masked:
                         copy.write_mask(dataset.read_masks(bands[0], window=window), window=window)
+        if band is not None:
+            _copy_classes(dataset, band, geotiff)
+
+
+def _copy_classes(dataset: Any, band: int, geotiff: str) -> None:
+    """rasterio has no call for category names or an attribute table, but a VRT lists them."""
+    from rasterio.shutil import copy
+
+    listing, auxiliary = f"{geotiff}.vrt", f"{geotiff}.aux.xml"
+    try:
+        copy(dataset, listing, driver="VRT")
+        with open(listing, encoding="utf-8", errors="replace") as file:
+            described = ElementTree.fromstring(file.read()).findall("VRTRasterBand")[band - 1]
+    except Exception as error:  # GDAL's errors have no public class.
+        warnings.warn(
+            f"{dataset.name}: any names of its classes are left out: {error}", stacklevel=2
+        )
+        return
+    classes = [*described.findall("CategoryNames"), *described.findall("GDALRasterAttributeTable")]
+    if not classes:
+        return
+    has_own = os.path.exists(auxiliary)
+    root = ElementTree.parse(auxiliary).getroot() if has_own else ElementTree.Element("PAMDataset")
+    own = root.find("PAMRasterBand")
+    (ElementTree.SubElement(root, "PAMRasterBand", band="1") if own is None else own).extend(
+        classes
+    )
+    # A larger sidecar would fail the load.
+    if len(text := ElementTree.tostring(root, encoding="utf-8")) <= MAX_SIDECAR_BYTES:
+        with open(auxiliary, "wb") as out:
+            out.write(text)
 
 
 @contextmanager

@@ -1,5 +1,6 @@
 """Changes to any number of layers, made all at once or not at all."""
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, Literal
@@ -8,8 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
 from . import _inputs, _shapes
+from ._errors import Error
 from ._inputs import Palette, Window
-from ._native import Features, Grid, Input, Layer, LoadOptions, Mask, RawWriter, Region, Store
+from ._legends import legend_of, warned_of
+from ._native import (
+    Features,
+    Grid,
+    Input,
+    Layer,
+    Legend,
+    LoadOptions,
+    Mask,
+    RawWriter,
+    Region,
+    Store,
+)
 
 
 class Transaction:
@@ -50,6 +64,7 @@ class Transaction:
         to_crs: Any = None,
         resolution: float | tuple[float, float] | None = None,
         method: Literal["nearest", "majority"] | None = None,
+        legend: Any = None,
     ) -> dict[str, Any]:
         """Loads a layer, and reports the number of `inputs` and of `conflicts` between them.
 
@@ -67,13 +82,16 @@ class Transaction:
         to `to_crs` and a `resolution` in its units. They may then differ in CRS and pixel size, and
         be rotated. `method` says how; the default is "nearest". With `update`, any of these four
         resamples them to the layer's own grid.
+
+        `legend` is as in `set_legend`. Without it, one is looked for beside the files. An update
+        keeps the layer's.
         """
         onto: dict[str, Any] = {"like": like, "to_crs": to_crs}
         onto |= {"resolution": resolution, "method": method}
         is_resampled = any(value is not None for value in onto.values())
         if _shapes.is_shapes(source):
             for_others = [band, nodata, breaks, transform, palette, scheme, zoom, extent]
-            for_others += [source_layer, encoding]
+            for_others += [source_layer, encoding, legend]
             if update or is_resampled or any(value is not None for value in for_others):
                 raise TypeError("only replace, crs, field and leaf_edges go with geometries")
             features = _shapes.features_of(source, field, None, crs)
@@ -86,10 +104,14 @@ class Transaction:
         unused: dict[str, object] = dict(for_paths) if paths is None else {"palette": palette}
         unused |= {"transform": transform} if paths or is_dataset else {"band": band}
         unused["replace"] = (replace and update) or None
+        unused["legend"] = legend if update else None
         for option in (option for option, value in unused.items() if value is not None):
             raise TypeError(f"{option} does not go with this source and the other options")
 
         onto["like"] = self._grid_of(like)
+        if legend is not None:
+            for_paths["legend"] = legend = legend_of(legend)
+            self._raw.check_legend(legend)
         for_paths |= {"band": band, "nodata": nodata, "breaks": breaks, "crs": crs}
         options = LoadOptions(**onto) if paths is None else LoadOptions(**onto, **for_paths)
         if update and is_resampled:
@@ -105,6 +127,10 @@ class Transaction:
         spec = _inputs.spec(raster.grid, raster.dtype, nodata, palette or raster.palette)
         warp = (raster.transform, options) if is_resampled else None
         gathered = self._raw.start_import(spec, nodata, breaks, raster.scaling, warp)
+        if legend is None and is_dataset and not update and breaks is None and not palette:
+            legend = self._legend_beside(source.name, 1 if band is None else band)
+        if legend is not None:
+            gathered.set_legend(legend)
         for warning in gathered.warnings():
             warnings.warn(f"{source.name if is_dataset else 'the array'}: {warning}", stacklevel=2)
         for window, pixels in raster.windows(gathered.needs):
@@ -158,9 +184,22 @@ class Transaction:
         nodata: int | None = None,
         palette: Palette | None = None,
         replace: bool = False,
+        legend: Any = None,
     ) -> None:
         """Makes a layer of one value. It takes a few hundred bytes, whatever its size."""
-        self._raw.create((name, replace), _inputs.spec(grid, dtype, nodata, palette), value)
+        spec = _inputs.spec(grid, dtype, nodata, palette)
+        self._raw.create((name, replace), spec, value, legend_of(legend))
+
+    def set_legend(
+        self, name: str, legend: Any, *, field: str | None = None, encoding: str | None = None
+    ) -> None:
+        """Replaces a layer's names if `legend` has any, and likewise its colours. None clears both.
+
+        It is the path of a file that the command `legend` reads, whose names may be in the column
+        `field`; a table, as `Layer.legend` gives it; or a dict such as `{1: "Forest", 2: ("Water",
+        "#0000ff")}`. A colour is such text, or red, green, blue and perhaps opacity.
+        """
+        self._raw.set_legend(name, legend_of(legend, field, encoding))
 
     def insert(self, name: str, layer: Layer | Mask, *, replace: bool = False) -> None:
         """Stores a layer or a mask, computing it in one pass."""
@@ -241,6 +280,16 @@ class Transaction:
         if not isinstance(layer, Layer):
             raise ValueError(f"the layer {like!r} holds polygons, so it has no grid")
         return layer.grid
+
+    def _legend_beside(self, path: str, band: int) -> Legend | None:
+        if not os.path.isfile(path):
+            return None
+        legend = warned_of(Legend.beside(path, band))
+        try:
+            self._raw.check_legend(legend)
+        except (Error, ValueError) as refusal:
+            warnings.warn(f"the names of the classes are left out: {refusal}", stacklevel=3)
+        return legend
 
     def _load_shapes(
         self, name: str, features: Features, leaf_edges: int | None, replace: bool

@@ -16,6 +16,7 @@ from dask.delayed import delayed
 from numpy.typing import NDArray
 
 from ._inputs import StrPath, as_paths
+from ._legends import legend_of
 from ._native import Layer, LoadOptions, Mosaic
 from ._writer import begin
 
@@ -35,15 +36,19 @@ def load(
     """Loads raster files with one task for each key range, and commits them all at once.
 
     The options are `band`, `nodata`, `breaks`, `crs`, `scheme`, `zoom`, `extent`, `source_layer`,
-    `like`, `to_crs`, `resolution` and `method`. They and the report are as in `Transaction.load`.
-    A task decodes only what its range needs. Zip files are unpacked and other formats converted
-    once, here, into the store. If any task fails, nothing is committed.
+    `like`, `to_crs`, `resolution`, `method` and `legend`. They and the report are as in
+    `Transaction.load`. A task decodes only what its range needs. Zip files are unpacked and other
+    formats converted once, here, into the store. If any task fails, nothing is committed.
     """
     files = [os.path.abspath(path) for path in as_paths(paths) or []]
     # The tasks get the grid that these lead to.
     onto = {option: options.pop(option, None) for option in ("like", "to_crs", "resolution")}
+    if options.get("legend") is not None:
+        options["legend"] = legend_of(options["legend"])
     with begin(store, wait=wait) as tx:
         tx._raw.check_free((name, replace))
+        if options.get("legend") is not None:
+            tx._raw.check_legend(options["legend"])
         onto["like"] = tx._grid_of(onto["like"])
         opened = tx._raw.open(files, LoadOptions(**options, **onto), "rasters")
         for warning in opened.warnings():

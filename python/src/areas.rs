@@ -8,6 +8,7 @@ use quadrel::{Attribute, ClassArea, Coverage, Overlap};
 use crate::arrays::{Columns, contiguous, masked};
 use crate::call::run;
 use crate::convert::{self, Object};
+use crate::legend::add_names;
 use crate::plain::plain;
 use crate::region::{self, Placed, Zones};
 
@@ -18,7 +19,7 @@ pub fn areas<'py>(py: Python<'py>, layer: &quadrel::Layer, placed: Placed) -> Ta
     region::warn(py, placed.region.warnings(layer.grid()))?;
     let classes = run(py, || layer.areas(&placed.region, coverage))?;
     let rows: Vec<_> = classes.iter().map(Some).collect();
-    Ok(class_columns(Columns::of(py, &rows), coverage)?.with("share", share)?.finish())
+    named(class_columns(Columns::of(py, &rows), coverage)?.with("share", share)?, layer)
 }
 
 pub fn around<'py>(
@@ -41,7 +42,7 @@ pub fn around<'py>(
         flattened((0..).zip(counts.iter().map(Vec::as_slice)));
     let columns =
         Columns::of(py, &rows).with_object("row", PyArray1::from_vec(py, numbers).into_any())?;
-    Ok(class_columns(columns, coverage)?.with("share", share)?.finish())
+    named(class_columns(columns, coverage)?.with("share", share)?, layer)
 }
 
 pub fn zonal<'py>(
@@ -54,8 +55,8 @@ pub fn zonal<'py>(
     let zones = run(py, || layer.zonal_areas(shapes, coverage))?;
     let (names, rows): (Vec<&Attribute>, Vec<_>) =
         flattened(zones.iter().map(|zone| (&zone.zone, &zone.classes[..])));
-    Ok(class_columns(Columns::of(py, &rows).with_object("zone", plain(py, names)?)?, coverage)?
-        .finish())
+    let columns = Columns::of(py, &rows).with_object("zone", plain(py, names)?)?;
+    named(class_columns(columns, coverage)?, layer)
 }
 
 pub fn overlaps<'py>(
@@ -66,7 +67,7 @@ pub fn overlaps<'py>(
     let selection = within.map(|placed| placed.on(py, a)).transpose()?;
     let overlaps = run(py, || selection.map_or_else(|| a.crosstab(b), |it| it.crosstab(b)))?;
     let rows: Vec<_> = overlaps.iter().map(Some).collect();
-    Ok(overlap_columns(Columns::of(py, &rows))?.finish())
+    named_pairs(overlap_columns(Columns::of(py, &rows))?, [a, b])
 }
 
 pub fn overlaps_by_zone<'py>(
@@ -79,7 +80,20 @@ pub fn overlaps_by_zone<'py>(
     let zones = run(py, || a.crosstab_zones(b, shapes, coverage))?;
     let (names, rows): (Vec<&Attribute>, Vec<_>) =
         flattened(zones.iter().map(|zone| (&zone.zone, &zone.overlaps[..])));
-    Ok(overlap_columns(Columns::of(py, &rows))?.with_object("zone", plain(py, names)?)?.finish())
+    let columns =
+        overlap_columns(Columns::of(py, &rows))?.with_object("zone", plain(py, names)?)?;
+    named_pairs(columns, [a, b])
+}
+
+fn named<'py>(columns: Rows<'py, '_, ClassArea>, layer: &quadrel::Layer) -> Table<'py> {
+    let table = columns.finish();
+    add_names(&table, "value", "name", layer).map(|()| table)
+}
+
+fn named_pairs<'py>(columns: Rows<'py, '_, Overlap>, [a, b]: [&quadrel::Layer; 2]) -> Table<'py> {
+    let table = columns.finish();
+    add_names(&table, "a", "a_name", a)?;
+    add_names(&table, "b", "b_name", b).map(|()| table)
 }
 
 /// The rows of all groups, each beside its group's name. An empty group has one row of `None`.

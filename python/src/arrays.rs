@@ -8,6 +8,7 @@ use quadrel::{Caller, Crs, Grid, Leaf, Projector};
 
 use crate::call::{exception, run};
 use crate::convert::Object;
+use crate::legend::add_names;
 
 /// Long batches stop for Ctrl-C after this many points.
 const POINTS_A_STEP: usize = 1 << 18;
@@ -188,5 +189,6 @@ pub fn leaf_columns<'py>(
     let values = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().unwrap_or(blank)));
     let mask = PyArray1::from_iter(py, leaves.iter().map(|leaf| leaf.value().is_none()));
     columns.set_item("value", masked(values.into_any(), mask.into_any(), blank)?)?;
+    add_names(&columns, "value", "name", layer)?;
     Ok(columns)
 }

@@ -36,20 +36,30 @@ pub fn window_tuple(window: Window) -> (u32, u32, u32, u32) {
     (window.col(), window.row(), window.width(), window.height())
 }
 
-pub fn classes(given: Option<&Object<'_>>) -> PyResult<ClassSet> {
+/// A class, a name, a `range`, a list in text, or any number of these.
+pub fn classes(given: Option<&Object<'_>>, layer: &quadrel::Layer) -> PyResult<ClassSet> {
     let Some(given) = given else { return Ok(ClassSet::default()) };
     if let Ok(text) = given.cast::<PyString>() {
-        return text.to_cow()?.parse().map_err(exception);
+        return layer.classes(&text.to_cow()?).map_err(exception);
     }
     if let Ok(range) = given.cast::<PyRange>()
         && range.step()? == 1
     {
         return Ok((range.start()? as i64..=range.stop()? as i64 - 1).into());
     }
-    given
-        .extract::<i64>()
-        .map(ClassSet::from)
-        .or_else(|_| given.try_iter()?.map(|class| class?.extract::<i64>()).collect())
+    if let Ok(class) = given.extract::<i64>() {
+        return Ok(class.into());
+    }
+    let (mut numbers, mut others) = (Vec::new(), ClassSet::from([]));
+    for item in given.try_iter()? {
+        let item = item?;
+        if item.is_instance_of::<PyString>() || item.is_instance_of::<PyRange>() {
+            others = others.union(&classes(Some(&item), layer)?);
+        } else {
+            numbers.push(item.extract::<i64>()?);
+        }
+    }
+    Ok(others.union(&numbers.into_iter().collect()))
 }
 
 /// A class map as text, from that or from a mapping.

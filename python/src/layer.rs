@@ -17,7 +17,7 @@ use crate::mask::Mask;
 use crate::patches::Patches;
 use crate::plain::plain;
 use crate::region::{self, Placed, Zones};
-use crate::{areas, chain};
+use crate::{areas, chain, legend};
 
 /// A class raster: stored, or derived from others and computed as it is read.
 ///
@@ -118,6 +118,19 @@ impl Layer {
     #[getter]
     fn palette(&self) -> BTreeMap<i64, (u8, u8, u8, u8)> {
         self.inner.palette().iter().map(|(&class, &color)| (class, color.into())).collect()
+    }
+
+    /// A table of the `value`, `name` and `color` of the classes. A colour is "#rrggbb", or
+    /// "#rrggbbaa" unless it is opaque, and what a class lacks is None.
+    #[getter]
+    fn legend<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        legend::table(py, &self.inner.legend())
+    }
+
+    /// The name of each class that has one. If there are any, tables have a last column `name`.
+    #[getter]
+    fn class_names(&self) -> &BTreeMap<i64, String> {
+        self.inner.class_names()
     }
 
     /// The size of the layer's pages, or None if it is not stored.
@@ -238,12 +251,12 @@ impl Layer {
         leaf_columns(py, &self.inner, &leaves)
     }
 
-    /// The pixels of some classes as a mask: a class, several, a `range`, or text such as
-    /// "41-43,90". The default is every class but 0.
+    /// The pixels of some classes as a mask: a class, a name, a `range`, several of these, or text
+    /// such as "41-43,water". The default is every class but 0.
     #[pyo3(signature = (classes=None))]
     fn select(slf: &Bound<'_, Self>, classes: Option<Object<'_>>) -> PyResult<Mask> {
         Ok(Mask {
-            inner: slf.get().inner.select(convert::classes(classes.as_ref())?),
+            inner: slf.get().inner.select(convert::classes(classes.as_ref(), &slf.get().inner)?),
             recipe: recipe(slf, "select", (classes,))?,
         })
     }
@@ -343,7 +356,7 @@ impl Layer {
         if region::needs_no_wrap(&self.inner, window, within.as_ref()) {
             options = options.wrap(false);
         }
-        plain(py, run(py, || layer.stats_with(options))?)
+        plain(py, layer.stats_with_names(&run(py, || layer.stats_with(options))?))
     }
 
     /// A table of all patches. Given `each`, calls that with the table in batches instead, so
@@ -364,7 +377,7 @@ impl Layer {
             .connectivity(convert::connectivity(connectivity)?)
             .window(window)
             .wrap(wrap);
-        let mut patches = Patches::new(layer.grid(), each.as_ref());
+        let mut patches = Patches::new(&layer, each.as_ref());
         run(py, || layer.components(options, |patch| patches.add(patch)))?;
         patches.flush(py)
     }
@@ -508,17 +521,11 @@ impl Layer {
     }
 
     fn _merge_stats<'py>(&self, py: Python<'py>, parts: Vec<Vec<u8>>) -> PyResult<Object<'py>> {
-        plain(
-            py,
-            run(py, || {
-                self.inner.merge_stats(
-                    parts
-                        .iter()
-                        .map(|bytes| PartialStats::from_bytes(bytes))
-                        .collect::<quadrel::Result<Vec<_>>>()?,
-                )
-            })?,
-        )
+        let stats = run(py, || {
+            let parts = parts.iter().map(|bytes| PartialStats::from_bytes(bytes));
+            self.inner.merge_stats(parts.collect::<quadrel::Result<Vec<_>>>()?)
+        })?;
+        plain(py, self.inner.stats_with_names(&stats))
     }
 
     #[classmethod]

@@ -10,6 +10,7 @@ mod convert;
 mod features;
 mod grid;
 mod layer;
+mod legend;
 mod mask;
 mod parts;
 mod patches;
@@ -29,6 +30,7 @@ mod _native {
         features::Features,
         grid::Grid,
         layer::{Layer, read_codes},
+        legend::Legend,
         mask::Mask,
         parts::{Import, Input, LoadOptions, Mosaic},
         polygons::PolygonLayer,

@@ -12,6 +12,7 @@ use crate::call::{control, exception, run};
 use crate::convert::{self, Object};
 use crate::grid::Grid;
 use crate::layer::Layer;
+use crate::legend::Legend;
 
 /// The grid, the name of the sample type, the nodata value and the palette of a new layer.
 pub type Spec<'py> = (Bound<'py, Grid>, String, Option<i64>, BTreeMap<i64, [u8; 4]>);
@@ -33,7 +34,7 @@ pub struct LoadOptions(pub quadrel::LoadOptions);
 #[pymethods]
 impl LoadOptions {
     #[new]
-    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None, like=None, to_crs=None, resolution=None, method=None))]
+    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None, like=None, to_crs=None, resolution=None, method=None, legend=None))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
         band: Option<u16>,
@@ -51,6 +52,7 @@ impl LoadOptions {
         to_crs: Option<Object<'_>>,
         resolution: Option<Object<'_>>,
         method: Option<&str>,
+        legend: Option<&Legend>,
     ) -> PyResult<Self> {
         let options = quadrel::LoadOptions::new()
             .band(band)
@@ -64,6 +66,7 @@ impl LoadOptions {
             .leaf_edges(leaf_edges)
             .source_layer(source_layer)
             .encoding(encoding)
+            .legend(legend.map(|legend| legend.0.clone()))
             .onto(crate::warp::target(like.as_ref(), to_crs.as_ref(), resolution.as_ref(), None)?)
             .resampling(method.map(str::parse::<Resampling>).transpose().map_err(exception)?);
         Ok(Self(options))
@@ -91,7 +94,7 @@ impl Input {
     }
 }
 
-fn spelled(warnings: &[Message]) -> Vec<String> {
+pub fn spelled(warnings: &[Message]) -> Vec<String> {
     warnings.iter().map(|warning| warning.spelled_for(Caller::Python).into()).collect()
 }
 
@@ -149,6 +152,10 @@ impl Import {
             },
             Err(PyTypeError::new_err(format!("an array of {name} holds no classes")))
         )
+    }
+
+    fn set_legend(&mut self, legend: &Legend) {
+        self.0 = self.0.take().map(|import| import.legend(&legend.0));
     }
 
     fn needs(&self, window: Object<'_>) -> PyResult<bool> {

@@ -6,15 +6,16 @@ use std::ops::ControlFlow;
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use quadrel::{Component, Grid};
+use quadrel::{Component, Layer};
 
 use crate::call::with_python;
+use crate::legend::add_names;
 
 const BATCH: usize = 1 << 16;
 
 /// Gathers patches, and hands them to a Python function in batches if there is one.
 pub struct Patches<'a> {
-    grid: &'a Grid,
+    layer: &'a Layer,
     each: Option<&'a Py<PyAny>>,
     values: Vec<i64>,
     counts: [Vec<u64>; 4],
@@ -22,15 +23,15 @@ pub struct Patches<'a> {
 }
 
 impl<'a> Patches<'a> {
-    pub fn new(grid: &'a Grid, each: Option<&'a Py<PyAny>>) -> Self {
+    pub fn new(layer: &'a Layer, each: Option<&'a Py<PyAny>>) -> Self {
         let (values, counts, reals) = Default::default();
-        Self { grid, each, values, counts, reals }
+        Self { layer, each, values, counts, reals }
     }
 
     #[inline]
     pub fn add(&mut self, patch: Component) -> ControlFlow<()> {
         let ([x, y], [west, south, east, north]) =
-            (patch.centroid, self.grid.bounds_of(patch.window));
+            (patch.centroid, self.layer.grid().bounds_of(patch.window));
         let counts = [patch.id, patch.pixels, patch.perimeter_px, patch.holes];
         let reals = [patch.area_m2, patch.perimeter_m, x, y, west, south, east, north];
         self.values.push(patch.value);
@@ -64,6 +65,7 @@ impl<'a> Patches<'a> {
         for (name, column) in names.split(' ').zip(columns.into_iter().chain(places)) {
             table.set_item(name, column)?;
         }
+        add_names(&table, "value", "name", self.layer)?;
         let Some(each) = self.each else { return Ok(Some(table)) };
         each.call1(py, (table,)).map(|_| None)
     }

@@ -75,7 +75,7 @@ pub fn warp<'py>(
     let method: String = given("method")?.map_or(Ok("nearest".into()), |name| name.extract())?;
     let warped = match method.parse() {
         _ if method.eq_ignore_ascii_case("share") => {
-            let mask = own.select(convert::classes(classes.as_ref())?);
+            let mask = own.select(convert::classes(classes.as_ref(), own)?);
             run(py, || mask.share(&target))
         }
         Ok(_) if classes.is_some() => {

@@ -14,6 +14,7 @@ use crate::call::{control, exception, run};
 use crate::convert::{self, Object};
 use crate::features::Features;
 use crate::layer::Layer;
+use crate::legend::Legend;
 use crate::parts::{self, Import, Input, LoadOptions, Spec, layer_spec};
 use crate::patches::Patches;
 use crate::rasterio::Rasterio;
@@ -187,9 +188,18 @@ impl RawWriter {
         target: Target,
         spec: Spec<'_>,
         value: Option<i64>,
+        legend: &Legend,
     ) -> PyResult<()> {
-        let spec = layer_spec(spec)?;
+        let spec = layer_spec(spec)?.legend(&legend.0);
         self.make(py, target, |tx, name| tx.create(name, &spec, value))
+    }
+
+    fn check_legend(&mut self, py: Python<'_>, legend: &Legend) -> PyResult<()> {
+        self.step(py, |tx| tx.check_legend(&legend.0))
+    }
+
+    fn set_legend(&mut self, py: Python<'_>, name: &str, legend: &Legend) -> PyResult<()> {
+        self.step(py, |tx| tx.set_legend(name, &legend.0))
     }
 
     fn insert(&mut self, py: Python<'_>, target: Target, layer: &Layer) -> PyResult<()> {
@@ -287,7 +297,7 @@ impl RawWriter {
             .connectivity(convert::connectivity(connectivity)?)
             .window(convert::some_window(window.as_ref())?)
             .wrap(wrap);
-        let mut patches = Patches::new(layer.inner.grid(), each.as_ref());
+        let mut patches = Patches::new(&layer.inner, each.as_ref());
         self.make(py, target, |tx, name| {
             tx.label_with_end(name, &layer.inner, options, |patch| match patch {
                 Some(patch) => patches.add(patch),
