@@ -62,6 +62,17 @@ def test_a_tile_warns_of_an_unknown_datum(tmp_path, cover):
         cover.tile(0, 0, 0)
 
 
+def test_a_wrong_crs_bars_tiles_but_not_overviews(tmp_path):
+    with quadrel.begin(tmp_path / "odd") as tx:
+        tx.load("odd", np.ones((600, 600), np.uint8), transform=(4e5, 30, 0, 5e6, 0, -30), crs=4326)
+    layer = quadrel.open(tmp_path / "odd")["odd"]
+    with pytest.raises(ValueError, match="CRS may be the wrong one"):
+        layer.tile(0, 0, 0)
+    layer.export(tmp_path / "out.tif")
+    with rasterio.open(tmp_path / "out.tif", overview_level=0) as raster:
+        assert np.array_equal(raster.read(1), np.ones((75, 75)))
+
+
 def test_gdal_reads_an_export_as_a_cog(tmp_path, world):
     world.export(tmp_path / "out.tif")
     with rasterio.open(tmp_path / "out.tif") as raster:

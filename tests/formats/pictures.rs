@@ -31,6 +31,12 @@ pub fn color(layer: &Layer, pixel: Pixel) -> [u8; 4] {
     pixel.map_or([0; 4], |class| layer.class_color(class))
 }
 
+/// Only a layer of one brick has an overview of one pixel.
+pub fn last_level(plain: &Plain) -> u32 {
+    let root = plain.width.max(plain.height).next_power_of_two().ilog2();
+    root - u32::from(root > 6)
+}
+
 /// The commonest class of each cell of a level, and the lowest of those that tie.
 pub fn majority(plain: &Plain, level: u32) -> Plain {
     let side = 1 << level;
@@ -59,7 +65,11 @@ fn a_picture_shows_the_pixel_or_the_majority_under_each_centre() {
             *level == 0
                 || method == Resampling::Majority && 4 * (width << level) <= 5 * area.width()
         };
-        let level = [9, 6, 3, 2, 1, 0].into_iter().find(suits).unwrap();
+        let level = [9, 6, 3, 2, 1, 0]
+            .into_iter()
+            .filter(|&level| level <= last_level(&case.plain))
+            .find(suits)
+            .unwrap();
         let (picture, overview) = (decode(&png), majority(&case.plain, level));
         let under = |at: usize, start: u32, len: u32, count: usize| {
             start + (2 * at as u32 + 1) * len / (2 * count as u32) >> level

@@ -6,7 +6,7 @@ use quadrel::{
     Window, Writer,
 };
 
-use crate::pictures::{color, decode, majority};
+use crate::pictures::{color, decode, last_level, majority};
 use crate::plain::Plain;
 use crate::support::*;
 use crate::{assert_refused, stored};
@@ -130,7 +130,7 @@ fn each_pixel_of_a_tile_is_that_of_a_fitting_overview_under_its_centre() {
                     })
                 })
             };
-            let top = case.plain.width.max(case.plain.height).next_power_of_two().ilog2();
+            let top = last_level(&case.plain);
             let levels = [1.1, 1.4].map(|ease| ((ease * scale).log2() as u32).min(top) / 3 * 3);
             let level = levels.into_iter().find(shows);
             assert!(level.is_some(), "{place:?}, {:?} at a scale of {scale}", tile.number);

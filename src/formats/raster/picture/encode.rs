@@ -114,6 +114,7 @@ fn square(size: u32, palette: Option<&[Rgba]>, depth: BitDepth, data: &[u8]) -> 
         encoder.set_palette(Vec::from_iter(palette.iter().flat_map(|color| &color[..3]).copied()));
         encoder.set_trns(Vec::from_iter(palette.iter().map(|color| color[3])));
     }
+    // Level 2 saves a third of the bytes, and can double the time of a tile.
     encoder.set_deflate_compression(DeflateCompression::Level(1));
     encoder.set_filter(Filter::NoFilter);
     let mut writer = encoder.write_header().map_err(encoding_failed)?;

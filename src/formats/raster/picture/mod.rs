@@ -28,8 +28,10 @@ pub use render::RenderOptions;
 pub use tile::TileOptions;
 
 use crate::api::Layer;
+use crate::cell::ROOT_LEVEL;
 use crate::error::{Result, ensure};
 use crate::formats::output::write_file;
+use crate::tree::BRICK_LEVEL;
 
 /// Smaller leaves get no outline, which would hide them.
 const SMALLEST_OUTLINE: usize = 4;
@@ -38,7 +40,12 @@ const COARSEST: f64 = 1.25;
 
 /// The level of the coarsest overview for a picture whose pixels each span `scale` of the layer's.
 fn level_for(layer: &Layer, scale: f64) -> u8 {
-    ((COARSEST * scale).log2() as u8).min(layer.grid().extent().root_level())
+    // The pyramid has none coarser, and computing one would read every pixel.
+    let last = match layer.grid().extent().root_level() {
+        root @ ..=BRICK_LEVEL => root,
+        root => (root - 1).min(ROOT_LEVEL - BRICK_LEVEL),
+    };
+    ((COARSEST * scale).log2() as u8).min(last)
 }
 
 /// Writes a [picture](Layer::render) or a [tile](Layer::tile) to a file, which a failure leaves as
