@@ -1,7 +1,10 @@
 use std::collections::BTreeMap;
 use std::os::unix::fs::PermissionsExt;
 
-use quadrel::{Control, Grid, Layer, RenderOptions, Resampling, SampleType, save_picture};
+use quadrel::{
+    Control, Grid, Layer, LayerSpec, Legend, RenderOptions, Resampling, SampleType, Writer,
+    save_picture,
+};
 
 use crate::plain::{Pixel, Plain};
 use crate::support::*;
@@ -115,6 +118,22 @@ fn a_key_leaves_the_picture_whole_and_lists_the_classes_that_show_most() {
         let listed = (1..=250).filter(|&class| swatches.contains(&layer.class_color(class)));
         assert!(listed.eq(i64::from(classes.saturating_sub(60)) + 1..=classes.into()));
     }
+}
+
+#[test]
+fn a_key_has_names_in_place_of_values() {
+    let keyed = |class: i64, name: Option<&str>| {
+        let (directory, mut legend) = (directory(), Legend::new());
+        legend.insert(class, name, [0, 90, 0, 255]).unwrap();
+        let spec = LayerSpec::new(Grid::new(200, 50).unwrap(), SampleType::U8).legend(&legend);
+        let mut writer = Writer::open(&directory).unwrap();
+        let mut tx = writer.begin();
+        tx.create("one", &spec, Some(class)).unwrap();
+        tx.store().layer("one").unwrap().render(RenderOptions::new().key(true)).unwrap()
+    };
+    assert!(keyed(1, Some("41")) == keyed(41, None) && keyed(41, None) != keyed(42, None));
+    assert!(keyed(1, Some("Лес")) != keyed(1, Some("Луг")));
+    assert!(decode(&keyed(1, Some(&"森".repeat(300)))).width < 700);
 }
 
 #[test]

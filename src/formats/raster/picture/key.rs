@@ -43,10 +43,8 @@ pub fn entries(layer: &Layer, classes: &Classes) -> Vec<Entry> {
     shown.truncate(MOST_CLASSES);
     shown.sort_unstable();
     let entry = |color, text: &str| Entry { color, label: Line::new(text, WIDEST_LABEL) };
-    let listed = shown.iter().map(|(code, _)| {
-        let name = layer.class_names().get(code).map(|name| name.trim());
-        let color = Some(layer.class_color(*code));
-        entry(color, name.filter(|name| !name.is_empty()).unwrap_or(&code.to_string()))
+    let listed = shown.iter().map(|&(code, _)| {
+        entry(Some(layer.class_color(code)), layer.class_name(code).unwrap_or(&code.to_string()))
     });
     listed.chain((others > 0).then(|| entry(None, &format!("and {others} more")))).collect()
 }

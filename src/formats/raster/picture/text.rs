@@ -6,7 +6,7 @@ use unifont::{Glyph, get_glyph};
 
 pub const LINE_HEIGHT: usize = 16;
 /// No more characters are looked at, so that marks cannot pile up without end.
-const MOST_CHARACTERS: usize = 256;
+const MOST_CHARACTERS: usize = 1024;
 
 pub struct Line {
     /// Each with the column at which it starts.
@@ -21,22 +21,12 @@ struct Cluster {
 }
 
 impl Line {
-    /// Text that is wider than `widest` ends in an ellipsis.
+    /// At most `widest` pixels wide.
     pub fn new(text: &str, widest: usize) -> Self {
         let spaced =
             text.chars().map(|it| if it.is_whitespace() || it.is_control() { ' ' } else { it });
-        let mut text =
-            unifont::i18n::preprocess_text(&String::from_iter(spaced.take(MOST_CHARACTERS)));
-        let ends = clusters(&text).into_iter().scan(0, |end, cluster| {
-            *end += cluster.width();
-            Some((cluster.start, *end))
-        });
-        let ends: Vec<_> = ends.collect();
-        if ends.last().is_some_and(|&(_, end)| end > widest) {
-            let room = widest.saturating_sub(glyph('…').get_width());
-            let (cut, _) = ends[ends.partition_point(|&(_, end)| end <= room)];
-            text = format!("{}…", text[..cut].trim_end());
-        }
+        let text = unifont::i18n::preprocess_text(&String::from_iter(spaced.take(MOST_CHARACTERS)));
+        let text = shortened(text, widest);
         let (clusters, levels) = (clusters(&text), ParagraphBidiInfo::new(&text, None).levels);
         let levels = Vec::from_iter(clusters.iter().map(|cluster| levels[cluster.start]));
         let mut line = Self { glyphs: Vec::new(), width: 0 };
@@ -70,6 +60,24 @@ impl Cluster {
 fn glyph(character: char) -> &'static Glyph {
     const BLANK: &Glyph = &Glyph::Halfwidth([0; LINE_HEIGHT]);
     get_glyph(character).or_else(|| get_glyph(char::REPLACEMENT_CHARACTER)).unwrap_or(BLANK)
+}
+
+/// With an ellipsis in the middle, since the long names of related classes differ at their ends.
+fn shortened(text: String, widest: usize) -> String {
+    fn fitting<'a>(clusters: impl Iterator<Item = &'a Cluster>, room: usize) -> usize {
+        clusters
+            .scan(room, |room, it| room.checked_sub(it.width()).map(|left| *room = left))
+            .count()
+    }
+    let clusters = clusters(&text);
+    if fitting(clusters.iter(), widest) == clusters.len() {
+        return text;
+    }
+    let room = widest.saturating_sub(glyph('…').get_width());
+    let head = fitting(clusters.iter(), room * 3 / 5);
+    let tail = clusters.len() - fitting(clusters.iter().rev(), room * 2 / 5);
+    let [head, tail] = [head, tail].map(|at| clusters.get(at).map_or(text.len(), |it| it.start));
+    format!("{}…{}", text[..head].trim_end(), text[tail..].trim_start())
 }
 
 fn clusters(text: &str) -> Vec<Cluster> {
@@ -107,8 +115,8 @@ mod tests {
 
     #[test]
     fn long_text_is_cut_between_characters() {
-        assert_eq!(ink("Evergreen forest", 88), ink("Evergreen…", 999));
-        assert_eq!(ink("常緑針葉樹林", 50), ink("常緑…", 999));
+        assert_eq!(ink("Evergreen forest", 88), ink("Evergr…rest", 999));
+        assert_eq!(ink("常緑針葉樹林", 50), ink("常…林", 999));
         assert_eq!(Line::new("常緑針葉樹林", 96).width, 96);
         assert_eq!(Line::new(&"\u{301}".repeat(100_000), 96).glyphs.len(), MOST_CHARACTERS);
     }
