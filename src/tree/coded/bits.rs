@@ -100,6 +100,25 @@ pub fn unpack(bytes: &[u8], start: usize, width: usize, out: &mut [u8]) {
     }
 }
 
+/// The reverse of [`unpack`]: appends each byte as a field of `width` bits, which it fits.
+#[inline(always)]
+pub fn pack(fields: &[u8], width: usize, out: &mut Vec<u8>) {
+    let squeeze = |mut word: u64| {
+        word = word & 0x00ff_00ff_00ff_00ff | (word & 0xff00_ff00_ff00_ff00) >> (8 - width);
+        word = word & 0x0000_ffff_0000_ffff | (word & 0xffff_0000_ffff_0000) >> (16 - 2 * width);
+        (word & 0xffff_ffff | word >> 32 << (4 * width)).to_le_bytes()
+    };
+    let (start, len) = (out.len(), (fields.len() * width).div_ceil(8));
+    out.resize(start + len + 8, 0);
+    let (room, (eights, rest)) = (&mut out[start..], fields.as_chunks());
+    for (at, &eight) in eights.iter().enumerate() {
+        room[at * width..][..8].copy_from_slice(&squeeze(u64::from_le_bytes(eight)));
+    }
+    let rest = rest.iter().rev().fold(0, |word, &byte| word << 8 | u64::from(byte));
+    room[eights.len() * width..][..8].copy_from_slice(&squeeze(rest));
+    out.truncate(start + len);
+}
+
 /// Appends bit fields to a vector. The last byte is padded with zeros on drop.
 pub struct BitWriter<'a> {
     out: &'a mut Vec<u8>,

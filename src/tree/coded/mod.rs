@@ -10,6 +10,7 @@
 mod bits;
 mod encode;
 mod expand;
+mod parts;
 mod sections;
 
 use std::hint::select_unpredictable as select;
