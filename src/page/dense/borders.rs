@@ -1,20 +1,32 @@
 //! What a brick sees of the records before it in its page.
 
-use super::{Class, Pixels};
+use super::Class;
+use super::plane::{Line, Plane};
 use crate::tree::BRICK_KEYS;
-
-type Line = [Class; 64];
 
 /// The pixels just outside a brick.
 pub struct Borders<'a> {
-    pub north: Line,
+    pub north: Row,
     pub west: Option<&'a Line>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Row {
+    pub classes: Line,
+    /// A bit for each pixel but the first that differs from the one to its west.
+    pub changes: u64,
+}
+
+impl Row {
+    fn of_one(class: Class) -> Self {
+        Self { classes: [class; 64], changes: 0 }
+    }
 }
 
 /// The last row and column of a record.
 struct Edges {
     is_run: bool,
-    south: Line,
+    south: Row,
     east: Line,
 }
 
@@ -28,25 +40,26 @@ pub struct Surroundings {
 impl Surroundings {
     pub fn add_run(&mut self, key: u64, class: Class) {
         self.keys.push(key);
-        self.edges.push(Edges { is_run: true, south: [class; 64], east: [class; 64] });
+        self.edges.push(Edges { is_run: true, south: Row::of_one(class), east: [class; 64] });
     }
 
-    pub fn add_brick(&mut self, key: u64, pixels: &Pixels) {
+    pub fn add_brick(&mut self, key: u64, plane: &Plane) {
+        let south = Row { classes: *plane.row(63), changes: plane.last_changes & !1 };
+        let east = plane.last_column();
         self.keys.push(key);
-        let east = std::array::from_fn(|row| pixels[row][63]);
-        self.edges.push(Edges { is_run: false, south: pixels[63], east });
+        self.edges.push(Edges { is_run: false, south, east });
     }
 
     /// The class of the last pixel so far.
     pub fn last_class(&self) -> Class {
-        self.edges.last().map_or(0, |edges| edges.south[63])
+        self.edges.last().map_or(0, |edges| edges.east[63])
     }
 
     pub fn borders(&self, key: u64) -> Borders<'_> {
         const COLUMN: u64 = 0x5555_5555_5555_5555;
         let west = self.before(key, COLUMN).map(|edges| &edges.east);
         let north = self.before(key, !COLUMN).map_or_else(
-            || [west.map_or(self.last_class(), |west| west[0]); 64],
+            || Row::of_one(west.map_or(self.last_class(), |west| west[0])),
             |edges| edges.south,
         );
         Borders { north, west }

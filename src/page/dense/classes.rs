@@ -1,7 +1,8 @@
 //! The sorted list of the codes in a page, and the way between stored records and places in it.
 
+use super::Class;
 use super::coder::{Coder, Lengths};
-use super::{Class, Pixels};
+use super::plane::Plane;
 use crate::page::Page;
 use crate::tree::coded::{Coded, Encoder, encode_run};
 use crate::tree::kernel::accelerated;
@@ -22,9 +23,9 @@ impl Classes {
         let (mut seen, mut brick) = (Interner::default(), Brick::default());
         for (_, record) in plain.records() {
             match Coded(record).run() {
-                Some(code) => brick.reset([code]).len(),
-                None => Coded(record).expand(record.len(), &mut brick).map(|()| 0)?,
-            };
+                Some(code) => brick.fill(code),
+                None => Coded(record).expand(record.len(), &mut brick)?,
+            }
             if brick.codes().iter().any(|&code| seen.intern(code) >= MOST_CLASSES) {
                 return None;
             }
@@ -61,36 +62,43 @@ impl Classes {
         (!self.codes.is_empty() && self.codes.is_sorted_by(|a, b| a < b)).then_some(())
     }
 
-    /// The class of a run, or else `None` and the classes of a brick in `pixels`. The record is
+    /// The class of a run, or else `None` and the classes of a brick in `plane`. The record is
     /// one of the page that these classes are [of](Self::of).
-    pub fn read(&mut self, record: &[u8], pixels: &mut Pixels) -> Option<Class> {
+    pub fn read(&mut self, record: &[u8], plane: &mut Plane) -> Option<Class> {
         let class_of = |code: Code| self.codes.partition_point(|&lower| lower < code) as Class;
         if let Some(code) = Coded(record).run() {
             return Some(class_of(code));
         }
         Coded(record).expand(record.len(), &mut self.brick).expect("it has been expanded before");
         let classes: Vec<Class> = self.brick.codes().iter().copied().map(class_of).collect();
-        for (pixel, index) in pixels.as_flattened_mut().iter_mut().zip(self.brick.indices()) {
-            *pixel = classes[usize::from(index)];
+        for (y, indices) in self.brick.indices().as_chunks::<64>().0.iter().enumerate() {
+            for (class, &index) in plane.row_mut(y).iter_mut().zip(indices) {
+                *class = classes[usize::from(index)];
+            }
         }
         None
     }
 
     /// The reverse of [`Self::read`]. It leaves `record` empty for a brick of only one class.
-    pub fn write(&mut self, run: Option<Class>, pixels: &Pixels, record: &mut Vec<u8>) {
+    pub fn write(&mut self, run: Option<Class>, plane: &Plane, record: &mut Vec<u8>) {
         record.clear();
         if let Some(class) = run {
             return encode_run(self.codes[usize::from(class)], record);
         }
-        let pixels = pixels.as_flattened();
-        if self.codes.len() <= 256 {
+        if self.codes.len() <= 1 << u8::BITS {
             let indices = self.brick.reset(self.codes.iter().copied());
             accelerated(
                 #[inline(always)]
-                || indices.iter_mut().zip(pixels).for_each(|(index, &class)| *index = class as u8),
+                || {
+                    for (y, row) in indices.as_chunks_mut::<64>().0.iter_mut().enumerate() {
+                        // The copy shows that the rows do not overlap, so that this runs on vectors.
+                        let classes = *plane.row(y);
+                        row.iter_mut().zip(classes).for_each(|(index, class)| *index = class as u8);
+                    }
+                },
             );
         } else {
-            self.brick.set_all(|at| self.codes[usize::from(pixels[at])]);
+            self.brick.set_all(|at| self.codes[usize::from(plane.row(at / 64)[at % 64])]);
         }
         self.encoder.encode(&mut self.brick, BRICK_SIDE, BRICK_SIDE, record);
     }

@@ -13,6 +13,12 @@ pub trait Coder {
     /// One of `count` equally likely numbers, at most [`SCALE`] of them.
     fn below(&mut self, count: u32, known: impl FnOnce() -> u32) -> u32;
 
+    /// Runs `work` on a copy if that is cheap, which the compiler can then keep in registers.
+    #[inline(always)]
+    fn locally(&mut self, work: impl FnOnce(&mut Self)) {
+        work(self);
+    }
+
     /// Any number, the small ones being cheapest: its length in bits, then all bits but the top.
     #[inline(always)]
     fn number(&mut self, lengths: &mut Lengths, known: impl Fn() -> u64) -> u64 {
@@ -45,6 +51,14 @@ impl Default for Lengths {
     fn default() -> Self {
         Self([Odds::even(); 16])
     }
+}
+
+/// The first slot of one of `count` equally likely numbers, and how many it has.
+#[inline(always)]
+fn even_share(number: u32, count: u32) -> (u32, u32) {
+    debug_assert!(number < count && count <= SCALE);
+    let [start, end] = [number, number + 1].map(|number| (number * SCALE).div_ceil(count));
+    (start, end - start)
 }
 
 /// Notes each symbol's share, since the bytes are made from the last symbol backwards.
@@ -81,9 +95,9 @@ impl Coder for Writer {
 
     #[inline(always)]
     fn below(&mut self, count: u32, known: impl FnOnce() -> u32) -> u32 {
-        let (number, size) = (known(), SCALE / count);
-        debug_assert!(number < count);
-        self.shares.push(((number * size) as u16, size as u16));
+        let number = known();
+        let (start, size) = even_share(number, count);
+        self.shares.push((start as u16, size as u16));
         number
     }
 }
@@ -134,6 +148,13 @@ impl<'a> Reader<'a> {
 
 impl Coder for Reader<'_> {
     #[inline(always)]
+    fn locally(&mut self, work: impl FnOnce(&mut Self)) {
+        let mut copy = *self;
+        work(&mut copy);
+        *self = copy;
+    }
+
+    #[inline(always)]
     fn symbol(&mut self, odds: &mut Odds, _: impl FnOnce() -> usize) -> usize {
         let symbol = odds.symbol_at(self.slot());
         self.pass(odds.share(symbol));
@@ -143,9 +164,8 @@ impl Coder for Reader<'_> {
 
     #[inline(always)]
     fn below(&mut self, count: u32, _: impl FnOnce() -> u32) -> u32 {
-        let size = SCALE / count;
-        let number = (self.slot() / size).min(count - 1);
-        self.pass((number * size, size));
+        let number = self.slot() * count / SCALE;
+        self.pass(even_share(number, count));
         number
     }
 }

@@ -7,26 +7,27 @@
 //!   `classes`         `records`; a brick's content is `pixels`, row by row
 //! ```
 //!
-//! A *class* here is a place in the page's sorted list of codes. All odds start afresh in each
-//! page, and a brick sees the `borders` of only those records that come before it in the page.
+//! All `odds` start afresh in each page, and a brick sees the `borders` of only those records that
+//! come before it in the page. So each page is decoded alone.
 
 mod borders;
 mod classes;
 mod coder;
 mod odds;
 mod pixels;
+mod plane;
 mod records;
 mod strangers;
 
 use self::classes::Classes;
 use self::coder::{Coder, Lengths, Reader, Writer};
+use self::plane::Plane;
 use self::records::RecordModel;
 use super::{Codec, MAX_PAGE_BYTES, Page, PageBuilder};
 use crate::tree::BRICK_KEYS;
 
+/// A code's place in the page's sorted list of them. Nodata counts as a class here.
 type Class = u16;
-/// A brick's classes, row by row.
-type Pixels = [[Class; 64]; 64];
 
 /// The dense form of a raster page, if that is smaller and [`decompress`] restores every record
 /// from it byte for byte, as it does for all that the encoder of bricks writes.
@@ -41,17 +42,17 @@ pub fn compress(plain: Page<'_>) -> Option<Vec<u8>> {
     classes.code(&mut writer)?;
     writer.number(&mut Lengths::default(), || plain.count() as u64 - 1);
     let mut model = RecordModel::new(classes.count());
-    let (mut pixels, mut restored) = ([[0; 64]; 64], Vec::new());
+    let (mut plane, mut restored) = (Plane::default(), Vec::new());
     for (slot, (key, record)) in plain.records().enumerate() {
-        let run = classes.read(record, &mut pixels);
-        classes.write(run, &pixels, &mut restored);
+        let run = classes.read(record, &mut plane);
+        classes.write(run, &plane, &mut restored);
         if restored != record {
             return None;
         }
         if slot > 0 {
             model.key(&mut writer, plain.key(slot - 1), key)?;
         }
-        model.record(&mut writer, key, run, &mut pixels);
+        model.record(&mut writer, key, run, &plane);
     }
     let (mut builder, mut dense) = (PageBuilder::default(), Vec::new());
     builder.push(plain.key(0), &writer.finish());
@@ -70,16 +71,16 @@ pub fn decompress(dense: Page<'_>) -> Result<Vec<u8>, &'static str> {
     classes.code(&mut reader).ok_or("its list of classes is malformed")?;
     let last_slot = reader.number(&mut Lengths::default(), || 0);
     let (mut model, mut builder) = (RecordModel::new(classes.count()), PageBuilder::default());
-    let (mut pixels, mut record) = ([[0; 64]; 64], Vec::new());
+    let (unknown, mut record) = (Plane::default(), Vec::new());
     for slot in 0..=last_slot {
         if slot > 0 {
             key = model.key(&mut reader, key, 0).ok_or("a key in it is too large")?;
         }
-        let run = model.record(&mut reader, key, None, &mut pixels);
+        let run = model.record(&mut reader, key, None, &unknown);
         if reader.has_overrun() {
             return Err("its dense record is cut short");
         }
-        classes.write(run, &pixels, &mut record);
+        classes.write(run, &model.plane, &mut record);
         if record.is_empty() {
             return Err("a brick in it has only one class");
         }
@@ -95,3 +96,6 @@ pub fn decompress(dense: Page<'_>) -> Result<Vec<u8>, &'static str> {
     builder.finish(Codec::RASTER, &mut plain);
     Ok(plain)
 }
+
+#[cfg(test)]
+mod tests;

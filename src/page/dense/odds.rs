@@ -1,12 +1,17 @@
-//! Adaptive probabilities of five symbols.
+//! Adaptive probabilities of five symbols. Five need four bounds between them, which fit a word.
 
-/// The frequencies of a choice's symbols add up to two to this power.
+/// The frequencies of the symbols add up to two to this power.
 pub const SCALE_BITS: u32 = 15;
 pub const SCALE: u32 = 1 << SCALE_BITS;
 pub const SYMBOLS: usize = 5;
+/// A one in each quarter of a word.
+pub const LANES: u64 = 0x0001_0001_0001_0001;
 
-/// What a symbol adds to its weight. Priors are in the same unit.
-const STEP: u16 = 16;
+/// What a symbol adds to its weight, which starts at one.
+const STEP: u16 = 2;
+const LONGEST_WAIT: u32 = 256;
+/// Past this total the weights are halved, so that the odds follow a change of scene.
+const HEAVIEST: u32 = 1024;
 
 /// Counting a symbol is one addition. The shares follow the weights only now and then, which
 /// keeps the division off the decoder's path.
@@ -21,20 +26,15 @@ pub struct Odds {
 }
 
 impl Odds {
-    pub fn new(weights: [u16; SYMBOLS]) -> Self {
-        let mut odds = Self { starts: [0; SYMBOLS + 1], weights, wait: 0 };
+    pub fn even() -> Self {
+        let mut odds = Self { starts: [0; SYMBOLS + 1], weights: [1; SYMBOLS], wait: 0 };
         odds.revise();
         odds
-    }
-
-    pub fn even() -> Self {
-        Self::new([STEP / 2; SYMBOLS])
     }
 
     /// The symbol that has `slot`, by four comparisons in one subtraction.
     #[inline(always)]
     pub fn symbol_at(&self, slot: u32) -> usize {
-        const LANES: u64 = 0x0001_0001_0001_0001;
         let [_, starts @ .., _] = &self.starts;
         let reached = u64::from(slot | SCALE) * LANES - bytemuck::cast::<_, u64>(*starts);
         (reached & LANES << SCALE_BITS).count_ones() as usize
@@ -66,8 +66,8 @@ impl Odds {
             self.starts[symbol] = (((below * unit) >> 16) + symbol as u32) as u16;
         }
         self.starts[SYMBOLS] = SCALE as u16;
-        self.wait = (total >> 5).clamp(1, 128) as u16;
-        if total > 8192 {
+        self.wait = (total / 4).min(LONGEST_WAIT) as u16;
+        if total > HEAVIEST {
             self.weights = self.weights.map(|weight| weight.div_ceil(2));
         }
     }

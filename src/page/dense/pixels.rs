@@ -1,203 +1,170 @@
-//! The model of a brick's pixels.
+//! The model of a brick's pixels: where each border goes, from one row to the next.
+//!
+//! A row is coded in *steps*. Each carries the class to the west on as far as a *pivot*, and
+//! spends one symbol on what happens there. If the pixel above has that class too, the pivot is
+//! the last pixel of the streak above, so a step costs the same however long it is. If not, the
+//! pivot is the step's first pixel. Here the class `a` follows its streak:
+//!
+//! ```text
+//!               pivot
+//!                 v
+//! above     a a a a b b
+//! TURN      a a a b
+//! STRAIGHT  a a a a b
+//! ONWARD    a a a a a
+//! LATE      a a a a ?       a stranger
+//! EARLY     a b             a second symbol says where, and whether it is b or a stranger
+//! ```
 
-use std::sync::LazyLock;
+use std::hint::select_unpredictable as select;
 
+use super::Class;
 use super::borders::Borders;
 use super::coder::Coder;
 use super::odds::Odds;
+use super::plane::{ABOVE, Line, OWN, Plane, Rows};
 use super::strangers::Strangers;
-use super::{Class, Pixels};
-use crate::tree::kernel::equal_line;
 
-const MARGIN: usize = 16;
-type Row = [Class; MARGIN + 128];
+/// The pivot has the first class above, from the pivot on, that is not the west's.
+const TURN: usize = 0;
+/// The pixel after the pivot has the class above it.
+const STRAIGHT: usize = 1;
+/// The pivot and the pixel after it keep the west's class.
+const ONWARD: usize = 2;
+/// The pixel after the pivot is a stranger.
+const LATE: usize = 3;
+/// Another class starts at the pivot or before it, and it is no turn.
+const EARLY: usize = 4;
 
-const N_NW: u8 = 1;
-const N_NE: u8 = 2;
-const N_NN: u8 = 4;
-const NW_NE: u8 = 8;
-const NE_NEE: u8 = 16;
-const NE_NNE: u8 = 32;
-const NW_NWW: u8 = 64;
-const CALM: u8 = 128;
-
-const CONTEXTS: usize = 2048;
-const STRANGER: usize = 4;
+/// The ways to end early. The three before these lead to the next class above, at a distance from
+/// the pivot of one, of two or three, and of more.
+const STRANGER_AT_ONCE: usize = 3;
+const STRANGER_LATER: usize = 4;
 
 pub struct PixelModel {
-    pixels: Box<[Odds; CONTEXTS]>,
-    stretches: [Odds; 512],
-    breaks: [[Odds; 2]; 8],
-    pub strangers: Strangers,
-    unrest: usize,
-}
-
-fn prior(context: usize) -> Odds {
-    let (above, west) = ((context >> 4) as u8, context);
-    let [w_n, w_ne, w_nw, _] = [1, 2, 4, 8].map(|bit| west & bit != 0);
-    let has = |bit: u8| above & bit != 0;
-    let n = !w_n;
-    let ne = !w_ne && !has(N_NE);
-    let nw = !w_nw && !has(N_NW) && !has(NW_NE);
-    let k = 8;
-    Odds::new([
-        u16::from(nw) * k,
-        u16::from(n) * k * (3 + u16::from(has(N_NE)) * 2),
-        u16::from(ne) * k,
-        k * (3 + u16::from(w_n) * 5 + u16::from(w_ne) * 2),
-        k,
-    ])
+    /// By four lengths of a streak and eight shapes of a corner, each at the row's end or not.
+    steps: [Odds; 24],
+    /// By the bits in the distance to the pivot, and whether that ends the row.
+    early_ends: [Odds; 14],
+    strangers: Strangers,
 }
 
 impl PixelModel {
     pub fn new(classes: usize) -> Self {
-        static PRIORS: LazyLock<Vec<Odds>> = LazyLock::new(|| (0..CONTEXTS).map(prior).collect());
         Self {
-            pixels: PRIORS.clone().try_into().ok().expect("there is a prior for each context"),
-            stretches: [Odds::new([32, 4, 4, 4, 4]); 512],
-            breaks: [[Odds::even(); 2]; 8],
+            steps: [Odds::even(); 24],
+            early_ends: [Odds::even(); 14],
             strangers: Strangers::new(classes),
-            unrest: 0,
         }
     }
 
+    /// Codes the brick `known`, and paints it into `plane`.
     #[inline(always)]
-    pub fn code(&mut self, coder: &mut impl Coder, borders: &Borders, pixels: &mut Pixels) {
-        let mut rows = [[0; MARGIN + 128]; 3];
-        let [mut far, mut above, mut own] = rows.each_mut();
-        for row in [&mut *far, &mut *above] {
-            row[MARGIN..][..64].copy_from_slice(&borders.north);
-            row[MARGIN - 2..MARGIN].fill(borders.north[0]);
-            row[MARGIN + 64..][..2].fill(borders.north[63]);
+    pub fn code(
+        &mut self,
+        coder: &mut impl Coder,
+        borders: &Borders,
+        known: &Plane,
+        plane: &mut Plane,
+    ) {
+        plane.start(&borders.north.classes);
+        let mut changes = borders.north.changes;
+        for y in 0..64 {
+            let rows = plane.rows_mut(y);
+            let west = borders.west.map_or(rows[ABOVE], |west| west[y]);
+            changes = self.code_row(coder, rows, west, changes, known.row(y));
         }
-        for (y, line) in pixels.iter_mut().enumerate() {
-            own[MARGIN - 2..MARGIN].fill(borders.west.map_or(above[MARGIN], |west| west[y]));
-            self.code_row(coder, far, above, own, line);
-            let last = own[MARGIN + 63];
-            own[MARGIN + 64..][..2].fill(last);
-            line.copy_from_slice(&own[MARGIN..][..64]);
-            (far, above, own) = (above, own, far);
-        }
+        plane.last_changes = changes;
     }
 
+    /// Takes the changes in the row above and gives this row's: a bit for each pixel that differs
+    /// from the one to its west.
     #[inline(always)]
     fn code_row(
         &mut self,
         coder: &mut impl Coder,
-        far: &Row,
-        above: &Row,
-        own: &mut Row,
-        known: &[Class; 64],
-    ) {
-        let mut shapes = [0u8; 64];
-        let mut calm = [0u8; 64];
-        let mut level = [0u8; 64];
-        let (keep, need) = (31, N_NW | N_NE | N_NN);
-        for x in 0..64 {
-            let at = MARGIN + x;
-            let (nw, n, ne) = (above[at - 1], above[at], above[at + 1]);
-            let bit = |is: bool, bit: u8| if is { bit } else { 0 };
-            let shape = bit(n == nw, N_NW)
-                | bit(n == ne, N_NE)
-                | bit(n == far[at], N_NN)
-                | bit(nw == ne, NW_NE)
-                | bit(ne == above[at + 2], NE_NEE)
-                | bit(ne == far[at + 1], NE_NNE)
-                | bit(nw == above[at - 2], NW_NWW);
-            shapes[x] = shape & keep;
-            calm[x] = shape & need;
-            level[x] = shape & N_NE;
-        }
-        let calm = equal_line(&calm, &[need; 64]);
-        let changes = equal_line(&level, &[0; 64]);
-        let opens = calm & calm >> 1;
-        self.unrest -= (self.unrest + 3) >> 2;
-        let mood = (((self.unrest >> 3) * 2 + 1).ilog2() as usize).min(3);
-        let (mut x, mut west) = (0, own[MARGIN - 1]);
-        let mut repeats = true;
+        rows: &mut Rows,
+        mut west: Class,
+        above: u64,
+        known: &Line,
+    ) -> u64 {
+        let (mut x, mut changes, streak_ends) = (0, 0, above >> 1 | 1 << 63);
         while x < 64 {
-            let at = MARGIN + x;
-            let [nw, n, ne] = [above[at - 1], above[at], above[at + 1]];
-            let (class, setting);
-            if (west == n) & (opens >> x & 1 == 1) {
-                let len = (!(calm >> x)).trailing_zeros() as usize;
-                own[at..][..64].fill(west);
-                let size = len.ilog2() as usize;
-                let context =
-                    ((mood * 8 + size) * 2 + usize::from(x + len == 64)) * 2 + usize::from(repeats);
-                let kept = || known[x..x + len].iter().take_while(|&&class| class == west).count();
-                let way = coder.symbol(&mut self.stretches[context % 512], || match kept() {
-                    kept if kept == len => 0,
-                    0 => 1,
-                    kept if kept == len - 1 => 2,
-                    kept => 3 + usize::from(2 * kept >= len),
-                });
-                if way == 0 {
-                    x += len;
-                    repeats = true;
-                    continue;
-                }
-                let from_end = way % 2 == 0;
-                let mut distance = 0;
-                if way > 2 {
-                    let known = || if from_end { len - 1 - kept() } else { kept() } as u32;
-                    let bits =
-                        coder.symbol(&mut self.breaks[size][way % 2], || known().ilog2() as usize);
-                    let least = 1u32 << bits;
-                    let count = (len.div_ceil(2) as u32).saturating_sub(least).clamp(1, least);
-                    distance =
-                        ((least + coder.below(count, || known() - least)) as usize).min(len - 1);
-                }
-                x += if from_end { len - 1 - distance } else { distance };
-                setting = 0;
+            let north = rows[ABOVE + x];
+            let follows = west == north;
+            let streak = (streak_ends >> x).trailing_zeros() as usize;
+            let reach = select(follows, streak, 0);
+            let pivot = (x + reach) % 64;
+            let next = rows[ABOVE + pivot + 1];
+            let turn = select(follows, next, north);
+            // Painting too far is quicker than measuring, and later steps paint over it.
+            rows[OWN + x..][..64].fill(west);
+
+            let corner = 2 * (above >> x & 3) as usize + usize::from(west == rows[ABOVE + x + 1]);
+            let context = 2 * select(follows, streak.min(3), 4 + corner) + usize::from(pivot == 63);
+            let end =
+                || x + known[x..].iter().take(reach + 2).take_while(|&&own| own == west).count();
+            let step = coder.symbol(&mut self.steps[context], || match end() {
+                end if end == 64 || end == pivot + 2 => ONWARD,
+                end if end == pivot + 1 && known[end] == next => STRAIGHT,
+                end if end == pivot + 1 => LATE,
+                end if end == pivot && known[end] == turn => TURN,
+                _ => EARLY,
+            });
+
+            let (at, class) = if step < LATE {
+                let class = select(step == ONWARD, west, select(step == TURN, turn, next));
+                (pivot + usize::from(step != TURN), class)
             } else {
-                let context = usize::from(shapes[x]) << 4
-                    | usize::from(west == n)
-                    | usize::from(west == ne) << 1
-                    | usize::from(west == nw) << 2
-                    | usize::from(repeats) << 3;
-                let near = [nw, n, ne, west];
-                let symbol = coder.symbol(&mut self.pixels[context % CONTEXTS], || {
-                    [3, 1, 2, 0].into_iter().find(|&at| near[at] == known[x]).unwrap_or(STRANGER)
-                });
-                if symbol != STRANGER {
-                    let packed = u64::from(nw)
-                        | u64::from(n) << 16
-                        | u64::from(ne) << 32
-                        | u64::from(west) << 48;
-                    class = (packed >> (16 * symbol)) as Class;
-                    (own[at], repeats, west) = (class, class == west, class);
-                    x += 1;
-                    continue;
-                }
-                setting = 1;
-            }
-            let x0 = x % 64;
-            let at = MARGIN + x0;
-            let near = [above[at - 1], above[at], above[at + 1], west];
-            let ahead = (changes >> x0 >> 1).trailing_zeros() as usize;
-            let mut hint = above[at + 2 + ahead % 64];
-            let mut kind = if ahead == 64 || near.contains(&hint) {
-                0
-            } else {
-                1 + ((ahead + 1).ilog2() as usize).min(3)
+                let (at, is_next) = if follows & (step == EARLY) {
+                    self.early_end(coder, x, pivot, || (end(), known[end()] == next))
+                } else {
+                    (pivot + usize::from(step == LATE), false)
+                };
+                let setting = 2 * usize::from(follows) + step - LATE;
+                let barred = select(step == LATE, next, turn);
+                (
+                    at,
+                    if is_next {
+                        next
+                    } else {
+                        self.strangers.code(coder, setting, west, barred, || known[at])
+                    },
+                )
             };
-            if kind == 0 {
-                hint = west;
-            }
-            if kind != 1 {
-                if !near.contains(&own[at - 2]) {
-                    hint = own[at - 2];
-                    kind = 5
-                } else if !near.contains(&far[at]) {
-                    hint = far[at];
-                    kind = 6
-                }
-            }
-            west = self.strangers.code(coder, near, hint, 2 * kind + setting, || known[x0]);
-            (own[at], repeats) = (west, false);
-            self.unrest += 8;
-            x += 1;
+            rows[OWN + at] = class;
+            changes |= u64::from(class != west) << (at % 64);
+            (x, west) = (at + 1, class);
         }
+        rows[OWN + 64] = west;
+        changes
+    }
+
+    /// Codes the column from `x` to `pivot` at which another class starts, and whether that is
+    /// the next class above.
+    #[inline(always)]
+    fn early_end(
+        &mut self,
+        coder: &mut impl Coder,
+        x: usize,
+        pivot: usize,
+        known: impl Fn() -> (usize, bool),
+    ) -> (usize, bool) {
+        let reach = pivot - x;
+        let context = 2 * (2 * reach + 1).ilog2() as usize + usize::from(pivot == 63);
+        let way = coder.symbol(&mut self.early_ends[context], || match known() {
+            (end, true) => (pivot - end).ilog2().min(2) as usize,
+            (end, false) if end == x => STRANGER_AT_ONCE,
+            _ => STRANGER_LATER,
+        });
+        // The bounds on the distance from the pivot. A malformed page gets no further than `x`.
+        let bound = |by_way: [usize; 5]| {
+            let packed = by_way.iter().rev().fold(0, |all, &bound| all << 8 | bound as u64);
+            usize::from((packed >> (8 * way)) as u8).min(reach)
+        };
+        let (least, most) =
+            (bound([1, 2, 4, 64, 0]), bound([1, 3, 64, 64, reach.saturating_sub(1)]));
+        let further = coder.below((most - least + 1) as u32, || (pivot - known().0 - least) as u32);
+        (pivot - least - further as usize, way < STRANGER_AT_ONCE)
     }
 }

@@ -1,11 +1,12 @@
 //! The model of a page's records: their keys, their kinds, and the classes of runs.
 
+use super::Class;
 use super::borders::Surroundings;
 use super::coder::{Coder, Lengths};
-use super::odds::Odds;
+use super::odds::{Odds, SYMBOLS};
 use super::pixels::PixelModel;
+use super::plane::Plane;
 use super::strangers::Strangers;
-use super::{Class, Pixels};
 use crate::tree::BRICK_KEYS;
 use crate::tree::kernel::accelerated;
 
@@ -20,10 +21,12 @@ pub struct RecordModel {
     /// The last record's kind, which is the context of the next one's kind and key.
     kind: usize,
     last_run: Class,
-    kinds: [Odds; 4],
+    kinds: [Odds; SYMBOLS],
     gaps: [Lengths; 2],
     runs: Strangers,
     pixels: PixelModel,
+    /// The last brick.
+    pub plane: Plane,
     surroundings: Surroundings,
 }
 
@@ -32,10 +35,11 @@ impl RecordModel {
         Self {
             kind: BRICK,
             last_run: 0,
-            kinds: [Odds::new([8, 8, 8, 8, 0]); 4],
+            kinds: [Odds::even(); SYMBOLS],
             gaps: [Lengths::default(); 2],
             runs: Strangers::new(classes),
             pixels: PixelModel::new(classes),
+            plane: Plane::default(),
             surroundings: Surroundings::default(),
         }
     }
@@ -47,13 +51,13 @@ impl RecordModel {
         gap.checked_add(1)?.checked_mul(BRICK_KEYS)?.checked_add(last)
     }
 
-    /// Codes a run and gives its class, or codes the brick in `pixels` and gives `None`.
+    /// Codes a run and gives its class, or codes the brick `known` into [`Self::plane`] and gives `None`.
     pub fn record(
         &mut self,
         coder: &mut impl Coder,
         key: u64,
         known_run: Option<Class>,
-        pixels: &mut Pixels,
+        known: &Plane,
     ) -> Option<Class> {
         let (last, last_run) = (self.surroundings.last_class(), self.last_run);
         let kind = coder.symbol(&mut self.kinds[self.kind], || match known_run {
@@ -62,22 +66,25 @@ impl RecordModel {
             Some(class) if class == last_run => REPEATED_RUN,
             Some(_) => OTHER_RUN,
         });
-        self.kind = kind.min(OTHER_RUN);
+        self.kind = kind;
         self.last_run = match kind {
             BRICK => {
                 let borders = self.surroundings.borders(key);
                 accelerated(
                     #[inline(always)]
-                    || self.pixels.code(coder, &borders, pixels),
+                    || {
+                        coder.locally(
+                            #[inline(always)]
+                            |coder| self.pixels.code(coder, &borders, known, &mut self.plane),
+                        )
+                    },
                 );
-                self.surroundings.add_brick(key, pixels);
+                self.surroundings.add_brick(key, &self.plane);
                 return None;
             }
             SAME_RUN => last,
             REPEATED_RUN => last_run,
-            _ => self.runs.code(coder, [last_run, last, last, last], last, 0, || {
-                known_run.unwrap_or_default()
-            }),
+            _ => self.runs.code(coder, 0, last, last_run, || known_run.unwrap_or_default()),
         };
         self.surroundings.add_run(key, self.last_run);
         Some(self.last_run)

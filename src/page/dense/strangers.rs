@@ -1,130 +1,118 @@
-//! Naming a *stranger*: a pixel whose class none of its four nearest neighbours has.
+//! Naming a *stranger*: a class that the pixels nearby did not offer.
 
 use super::Class;
 use super::coder::{Coder, Lengths};
-use super::odds::Odds;
+use super::odds::{LANES, Odds, SYMBOLS};
 
-const PARTNERS: usize = 8;
+/// Classes share their lists of partners beyond this many.
 const LISTS: usize = 256;
 /// The kinds of place in which a stranger may turn up.
-pub const SETTINGS: usize = 16;
+const SETTINGS: usize = 4;
+/// The symbol for a class that is not among the four on offer.
+const FURTHER: usize = 4;
+
+/// Four classes in a word, the first lowest.
+type Four = u64;
 
 pub struct Strangers {
-    /// For each class to the west, the strangers that followed it, the latest first.
-    partners: [[Class; PARTNERS]; LISTS],
-    ranks: [[Odds; 3]; SETTINGS],
-    /// The latest stranger that was on no list.
+    /// For each class, the last eight strangers that came after it, the latest first.
+    partners: [[Four; 2]; LISTS],
+    /// For each half of a list, by the place there of the class that is barred.
+    places: [[[Odds; SYMBOLS]; 2]; SETTINGS],
+    /// The latest stranger that was not on its list.
     newcomer: Class,
-    origins: Odds,
+    ways: Odds,
     distances: [Lengths; 2],
-    classes: usize,
+    highest: Class,
 }
 
 impl Strangers {
     pub fn new(classes: usize) -> Self {
+        let highest = (classes - 1) as Class;
+        let four =
+            |first: Class| (0..4).map(|at| Four::from(highest.min(first + at)) << (16 * at)).sum();
         Self {
-            partners: [std::array::from_fn(|at| at.min(classes - 1) as Class); LISTS],
-            ranks: [[Odds::even(); 3]; SETTINGS],
+            partners: [[four(0), four(4)]; LISTS],
+            places: [[[Odds::even(); SYMBOLS]; 2]; SETTINGS],
             newcomer: 0,
-            origins: Odds::new([8, 8, 8, 8, 0]),
+            ways: Odds::even(),
             distances: [Lengths::default(); 2],
-            classes,
+            highest,
         }
     }
 
-    /// Codes a class that is none of `near`, whose last is the pixel to the west. It may well be
-    /// `hint`. Whatever is read, the result is one of the page's classes.
+    /// Codes the class after `last`, which is not `barred`. Whatever is read, the result is
+    /// one of the page's classes.
     #[inline(always)]
     pub fn code(
         &mut self,
         coder: &mut impl Coder,
-        near: [Class; 4],
-        hint: Class,
         setting: usize,
+        last: Class,
+        barred: Class,
         known: impl Fn() -> Class,
     ) -> Class {
-        let west = near[3];
-        let list = self.partners[usize::from(west) % LISTS];
-        let places_of = |class: Class| places(&list, |partner| partner == class);
-        let open = places(&list, |partner| {
-            (partner != near[0])
-                & (partner != near[1])
-                & (partner != near[2])
-                & (partner != west)
-                & (partner != hint)
-        });
-        let known_rank = || match places_of(known()) {
-            _ if known() == hint => 0,
-            0 => PARTNERS + 1,
-            places => 1 + (open & !places & (places - 1)).count_ones() as usize,
-        };
-        let mut rank = 0;
-        for odds in &mut self.ranks[setting] {
-            let step = coder.symbol(odds, || (known_rank() - rank).min(4));
-            rank += step;
-            if step < 4 {
-                break;
-            }
+        let list = usize::from(last) % LISTS;
+        let [front, back] = self.partners[list];
+        let [in_front, in_back] = &mut self.places[setting];
+        let place = find(coder, in_front, front, barred, &known);
+        if place != FURTHER {
+            let class = (front >> (16 * place)) as Class;
+            self.partners[list][0] = shift_in(front, class, place);
+            return class;
         }
-        let class = if rank <= PARTNERS {
-            let place = NTH_PLACE[usize::from(open)] >> (4 * (rank.wrapping_sub(1) % PARTNERS));
-            std::hint::select_unpredictable(rank == 0, hint, list[place as usize % PARTNERS])
-        } else {
-            self.newcomer(coder, west, known)
+        let place = find(coder, in_back, back, barred, &known);
+        let class = match place {
+            FURTHER => self.newcomer(coder, last, known),
+            _ => (back >> (16 * place)) as Class,
         };
-        let place = (places_of(class) | 1 << (PARTNERS - 1)).trailing_zeros();
-        let packed = list.iter().rev().fold(0u128, |all, &partner| all << 16 | u128::from(partner));
-        let moved = u128::MAX >> (112 - 16 * place);
-        let packed = packed & !moved | (packed << 16 | u128::from(class)) & moved;
-        self.partners[usize::from(west) % LISTS] =
-            std::array::from_fn(|at| (packed >> (16 * at)) as Class);
+        self.partners[list] =
+            [shift_in(front, class, 3), shift_in(back, (front >> 48) as Class, place.min(3))];
         class
     }
 
-    /// Codes a class by its distance from the one to the west, which suits measurements, or from
-    /// the last newcomer, which suits labels.
+    /// Codes a class by its distance from the `last`, which suits measurements, or from the last
+    /// newcomer, which suits labels.
     #[inline(always)]
     fn newcomer(
         &mut self,
         coder: &mut impl Coder,
-        west: Class,
+        last: Class,
         known: impl Fn() -> Class,
     ) -> Class {
-        let origins = [west, self.newcomer];
-        let way = coder.symbol(&mut self.origins, || {
-            let origin = usize::from(known().abs_diff(origins[1]) < known().abs_diff(west));
+        let origins = [last, self.newcomer];
+        let way = coder.symbol(&mut self.ways, || {
+            let origin = usize::from(known().abs_diff(origins[1]) < known().abs_diff(last));
             2 * origin + usize::from(known() < origins[origin])
         });
-        let origin = origins[way / 2 % 2];
-        let distance = coder
-            .number(&mut self.distances[way / 2 % 2], || known().abs_diff(origin).into())
-            as Class;
-        let class = if way % 2 == 0 {
-            origin.wrapping_add(distance)
-        } else {
-            origin.wrapping_sub(distance)
-        };
-        self.newcomer = class.min((self.classes - 1) as Class);
+        let (origin, lengths) = (origins[way / 2 % 2], &mut self.distances[way / 2 % 2]);
+        let distance = coder.number(lengths, || known().abs_diff(origin).into()) as Class;
+        let step = if way % 2 == 0 { distance } else { distance.wrapping_neg() };
+        self.newcomer = origin.wrapping_add(step).min(self.highest);
         self.newcomer
     }
 }
 
-/// A bit for each entry of a list that passes a test.
+/// Codes the place of a class among `four`, or [`FURTHER`].
 #[inline(always)]
-fn places(list: &[Class; PARTNERS], test: impl Fn(Class) -> bool) -> u8 {
-    let mut places = 0;
-    for at in 0..PARTNERS {
-        places |= u8::from(test(list[at])) << at;
-    }
-    places
+fn find(
+    coder: &mut impl Coder,
+    odds: &mut [Odds; SYMBOLS],
+    four: Four,
+    barred: Class,
+    known: impl Fn() -> Class,
+) -> usize {
+    let place = |class: Class| {
+        // The subtraction borrows first in the lowest lane that is zero.
+        let unlike = four ^ (LANES * u64::from(class));
+        (unlike.wrapping_sub(LANES) & !unlike & LANES << 15).trailing_zeros() as usize / 16
+    };
+    coder.symbol(&mut odds[place(barred)], || place(known()))
 }
 
-/// The places of a byte's set bits, four bits each.
-static NTH_PLACE: [u32; 256] = {
-    let (mut table, mut flags) = ([0; 256], 1usize);
-    while flags < 256 {
-        table[flags] = table[flags & (flags - 1)] << 4 | flags.trailing_zeros();
-        flags += 1;
-    }
-    table
-};
+/// Puts `class` first, and moves the others up as far as `place`, whose class is dropped.
+#[inline(always)]
+fn shift_in(four: Four, class: Class, place: usize) -> Four {
+    let moved = Four::MAX >> (48 - 16 * place);
+    four & !moved | (four << 16 | Four::from(class)) & moved
+}
