@@ -1,13 +1,14 @@
 //! The entry points of the fuzz targets in fuzz/. They mend any checksum first, so that the
 //! fuzzer reaches what lies behind it.
 
-use crate::page::Page;
+use crate::page::dense::{compress, decompress};
 use crate::page::wire::Fields;
+use crate::page::{Codec, Page, PageBuilder};
 use crate::polygon::{LeafReader, PolygonInfo};
 use crate::store::manifest::Manifest;
 use crate::store::raster::RasterInfo;
-use crate::tree::coded::{Coded, Encoder};
-use crate::tree::{Brick, Summary};
+use crate::tree::coded::{Coded, Encoder, encode_run};
+use crate::tree::{BRICK_KEYS, Brick, Summary};
 
 /// What GDAL's tools print, and the header of a NetCDF file.
 #[cfg(feature = "input")]
@@ -57,6 +58,67 @@ pub fn record(bytes: &[u8]) {
     if is_sound {
         brick.remap(Ok).unwrap();
         Encoder::default().encode(&mut brick, 61, 64, &mut Vec::new());
+    }
+}
+
+/// Takes the bytes as a dense record, as a plain one, and as rectangles to paint. What is painted
+/// must come back from its dense page, which is then damaged. So this target makes its own seeds.
+pub fn dense(bytes: &[u8]) {
+    let page_of = |codec: Codec, records: &[(u64, &[u8])]| {
+        let (mut builder, mut page) = (PageBuilder::default(), Vec::new());
+        records.iter().for_each(|&(key, record)| builder.push(key, record));
+        builder.finish(codec, &mut page);
+        page
+    };
+    let read = |key: u64, record: &[u8]| {
+        let Ok(plain) = decompress(Page::view(&page_of(Codec::DENSE, &[(key, record)]))) else {
+            return;
+        };
+        for (_, record) in Page::check(&plain).unwrap().records() {
+            let coded = Coded(record);
+            assert!(
+                coded.run().is_some()
+                    || coded.expand(record.len(), &mut Brick::default()).is_some()
+            );
+        }
+    };
+    let round_trip = |records: &[(u64, &[u8])]| {
+        let plain = page_of(Codec::RASTER, records);
+        let dense = compress(Page::view(&plain))?;
+        assert_eq!(decompress(Page::check(&dense).unwrap()), Ok(plain));
+        Some(dense)
+    };
+    read(0, bytes);
+    round_trip(&[(0, bytes)]);
+
+    let Some((&[low, high, flip, spread], strokes)) = bytes.split_first_chunk() else { return };
+    let (mut records, mut key, mut pixels) = (Vec::new(), 0, [0; 4096]);
+    for strokes in strokes.chunks(strokes.len() / 4 + 1) {
+        for &[col, row, size, class] in strokes.as_chunks().0 {
+            let [col, row, width, height] =
+                [col % 64, row % 64, size % 16, size / 16].map(usize::from);
+            for line in pixels.chunks_mut(64).skip(row).take(1 + height * height) {
+                let code = (i64::from(class as i8) << (spread % 32))
+                    + (row * usize::from(spread / 32)) as i64;
+                line[col..(col + 1 + width * width).min(64)].fill(code);
+            }
+        }
+        let (mut brick, mut record) = (Brick::default(), Vec::new());
+        brick.set_all(|at| pixels[at]);
+        if let Some(code) = Encoder::default().encode(&mut brick, 64, 64, &mut record) {
+            encode_run(code, &mut record);
+        }
+        key += BRICK_KEYS * u64::from(1 + strokes[0] / 128);
+        records.push((key, record));
+    }
+    let records: Vec<_> = records.iter().map(|(key, record)| (*key, &record[..])).collect();
+    if !records.is_empty()
+        && let Some(dense) = round_trip(&records)
+    {
+        let mut record = Page::view(&dense).record(0).to_vec();
+        let at = usize::from(u16::from_le_bytes([low, high])) % record.len();
+        record[at] ^= flip;
+        read(records[0].0, &record);
     }
 }
 
