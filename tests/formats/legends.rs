@@ -109,6 +109,14 @@ fn layer_of(classes: &[i64], sample_type: SampleType, legend: &Legend) -> Layer 
     tx.store().layer("a").unwrap()
 }
 
+/// Tells whether GDAL is installed.
+fn translate(driver: &str, from: &Path, to: &Path) -> bool {
+    let status =
+        Command::new("gdal_translate").args(["-q", "-of", driver]).args([from, to]).status();
+    assert!(status.is_ok() || std::env::var_os("CI").is_none(), "this test needs gdal-bin");
+    status.inspect(|status| assert!(status.success())).is_ok()
+}
+
 #[test]
 fn every_spelling_gives_the_same_legend() {
     let exact = STYLE
@@ -206,6 +214,9 @@ fn what_is_not_understood_is_refused() {
         ("value,r,g,b\n1,0,0,256\n", "from 0 to 255"),
         ("value,english,latin\n1,oak,quercus\n", "choose one"),
         ("value,name\n0-4000000000,a\n", "limit"),
+        ("value,name\n#N/A,a\n2,b\n", "line 2"),
+        ("value,name\nNaN,a\n2,b\n", "line 2"),
+        ("value,name\n", "no class a name"),
         ("1,a,b\n", "header"),
         ("<html/>", "neither"),
         ("<!DOCTYPE a [<!ENTITY b 'c'>]><qgis/>", "entities"),
@@ -244,7 +255,7 @@ fn a_load_takes_the_first_source_of_names_and_of_colours() {
 
     let table = dbase(&[("Value", b'N'), ("Name", b'C')], &[&[b"1", b"a.asc.vat.dbf"]]);
     let sources =
-        [("a.txt", COLOR_MAP), ("a.csv", TABLE), ("a.CLR", "1 0 51 255 Water"), ("a.qml", STYLE)];
+        [("a.txt", COLOR_MAP), ("a.csv", TABLE), ("a.clr", "1 0 51 255 Water"), ("a.qml", STYLE)];
     let sources = sources.map(|(name, text)| (name, text.replace("Water", name).into_bytes()));
     let auxiliary = AUXILIARY.replace("Water", "a.asc.aux.xml").into_bytes();
     for (name, bytes) in
@@ -254,6 +265,9 @@ fn a_load_takes_the_first_source_of_names_and_of_colours() {
         let found = load(&file).unwrap().legend();
         assert_eq!((found.name(1), found.color(1)), (Some(name), Some(BLUE)));
     }
+
+    fs::write(beside("B.QML"), STYLE).unwrap();
+    assert_eq!(load(grid_at(&beside("B.ASC"), 0)).unwrap().legend(), two_classes());
 
     let breaks = LoadOptions::new().breaks(Breaks::new([1.5]).unwrap());
     assert!(loaded(breaks.clone()).0.legend().is_empty());
@@ -318,17 +332,25 @@ fn a_legend_comes_out_of_a_zip_file_and_through_gdal() {
     layer_of(&[1, 2], SampleType::U8, &two_classes()).export(&exported).unwrap();
     for (driver, name) in [("HFA", "b.img"), ("ENVI", "b.dat"), ("VRT", "b.vrt")] {
         let copy = directory.path().join(name);
-        let mut translate = Command::new("gdal_translate");
-        let Ok(status) = translate.args(["-q", "-of", driver]).args([&exported, &copy]).status()
-        else {
-            return assert!(std::env::var_os("CI").is_none(), "this test needs gdal-bin");
-        };
-        let found = loaded(&copy).legend();
-        assert_eq!(
-            (status.success(), found.name(1), found.color(2)),
-            (true, Some("Water"), Some(GREEN)),
-            "{driver}"
-        );
+        if translate(driver, &exported, &copy) {
+            let found = loaded(&copy).legend();
+            assert_eq!((found.name(1), found.color(2)), (Some("Water"), Some(GREEN)), "{driver}");
+        }
+    }
+}
+
+#[test]
+fn the_flags_of_a_netcdf_variable_are_names() {
+    let directory = directory();
+    let (plain, file) =
+        (grid_at(&directory.path().join("a.asc"), 0), directory.path().join("b.tif"));
+    let flags =
+        r#"<MDI key="flag_values">{1,2}</MDI><MDI key="flag_meanings">water tree_cover</MDI>"#;
+    let band = format!(r#"<PAMRasterBand band="1"><Metadata>{flags}</Metadata></PAMRasterBand>"#);
+    fs::write(plain.with_extension("asc.aux.xml"), format!("<PAMDataset>{band}</PAMDataset>"))
+        .unwrap();
+    if translate("GTiff", &plain, &file) {
+        assert_eq!(names(&load(file).unwrap().legend()), "1=water 2=tree cover");
     }
 }
 

@@ -58,9 +58,11 @@ impl Search {
 
     fn in_others(&mut self, raster: &Path) {
         let stem = raster.with_extension("");
+        let is_upper = raster.extension().is_some_and(|own| own == own.to_ascii_uppercase());
         let named = |ending: &str| {
-            let spellings = [ending.to_owned(), ending.to_uppercase()];
-            spellings.map(|ending| [with_suffix(raster, &ending), with_suffix(&stem, &ending)])
+            let spellings =
+                [ending.to_owned()].into_iter().chain(is_upper.then(|| ending.to_uppercase()));
+            spellings.flat_map(|ending| [with_suffix(raster, &ending), with_suffix(&stem, &ending)])
         };
         // Many files of the last two endings are about other things.
         let sources: [(&str, Test); 5] = [
@@ -72,9 +74,8 @@ impl Search {
         ];
         // An attribute table is that of the first band.
         for (ending, is_legend) in sources.into_iter().skip(usize::from(self.band > 0)) {
-            let paths = named(ending).into_iter().flatten().filter(|path| path != raster);
-            // A file system that ignores case has one file under two names.
-            let first = paths.into_iter().find(|path| !matches!(is_file(path), Ok(false)));
+            let mut paths = named(ending).filter(|path| path != raster);
+            let first = paths.find(|path| !matches!(is_file(path), Ok(false)));
             first.into_iter().for_each(|path| self.in_file(path, is_legend));
         }
     }

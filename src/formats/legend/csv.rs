@@ -95,8 +95,10 @@ fn is_header(cells: &[String], below: &[Vec<String>]) -> bool {
             .any(|at| may_head_classes(&cells[at]) && (is_plain || has_classes_below(at)))
 }
 
+/// Colours and a spreadsheet's errors begin with the same mark.
 fn is_comment(cells: &[String]) -> bool {
-    cells[0].starts_with('#') && super::color::parse(&cells[0]).is_err()
+    let is_alone = cells[1..].iter().all(|cell| cell.trim().is_empty());
+    cells[0].strip_prefix('#').is_some_and(|rest| is_alone || rest.starts_with([' ', '#']))
 }
 
 /// Without the apostrophe that keeps a spreadsheet from taking it for a formula.

@@ -62,6 +62,8 @@ impl Legend {
     ) -> Result<Self> {
         let path = path.as_ref();
         let legend = read(path, Reading { band: None, field, encoding })?;
+        // Setting an empty one would clear a layer's.
+        let legend = legend.filter(|legend| !legend.is_empty());
         legend.ok_or_else(|| error!(BadInput, "it gives no class a name or a colour")).at(path)
     }
 

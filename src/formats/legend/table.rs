@@ -152,7 +152,7 @@ pub struct Entries {
 impl Entries {
     /// For a class, a range of them, or a word for nodata, which has no place in a legend.
     pub fn add_spelled(&mut self, text: &str, name: &str, color: Option<Rgba>) -> Result<()> {
-        if ["nodata", "no data", "nan", "nv"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
+        if ["nodata", "no data"].iter().any(|word| word.eq_ignore_ascii_case(text)) {
             return Ok(());
         }
         let whole = parse_number(text).filter(|number| number.fract() == 0.0);
