@@ -127,6 +127,7 @@ mod grid;
 mod ingest;
 mod page;
 mod polygon;
+mod pyramid;
 mod query;
 mod region;
 mod store;

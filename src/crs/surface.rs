@@ -55,7 +55,7 @@ impl Ellipsoid {
     pub fn authalic(self, sin: f64) -> f64 {
         let e2 = self.eccentricity_squared();
         let e = e2.sqrt();
-        let stretched = if e > 0.0 { (e * sin).atanh() / e } else { sin };
+        let stretched = if e > 0.0 { libm::atanh(e * sin) / e } else { sin };
         (1.0 - e2) * (sin / (1.0 - e2 * sin * sin) + stretched)
     }
 }
@@ -97,7 +97,7 @@ impl Surface {
             }
             Self::WebMercator => {
                 let radius = Ellipsoid::WGS84.radius;
-                (x / radius, (y / radius).sinh().atan())
+                (x / radius, libm::atan(libm::sinh(y / radius)))
             }
         }
     }

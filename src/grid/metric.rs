@@ -1,11 +1,13 @@
 //! Areas and lengths of pixels in metres.
 //!
 //! On an ellipsoid they differ from row to row. They are kept in fixed point, so that sums are
-//! exact and come out the same however the work was divided.
+//! exact and come out the same however the work was divided. The pyramid stores them, so they
+//! take their sines from `libm`, which gives the same bits on every platform.
 
 use std::{borrow::Cow, sync::OnceLock};
 
 use super::{Ellipsoid, Grid};
+use crate::cell::Window;
 
 const BAND_ROWS: usize = 64;
 /// Bands past this many are computed on each use, which bounds the cache at 32 MiB.
@@ -108,6 +110,13 @@ impl Metric {
         }
     }
 
+    /// The area of a window in fixed-point units. Zero on a plane.
+    #[inline]
+    pub fn units_of(&self, window: Window) -> i128 {
+        let column = self.parallel(window.bottom()).area - self.parallel(window.row).area;
+        i128::from(window.width) * i128::from(column)
+    }
+
     #[inline]
     pub fn square_metres(&self, pixels: u64, units: i128) -> f64 {
         match &self.curved {
@@ -146,7 +155,7 @@ impl Metric {
         let y = self.grid.to_world(0.0, row.into()).1;
         // Counting latitude in the direction of the rows makes every difference positive.
         let latitude = self.grid.surface().radians(0.0, y).1 * self.grid.step().1.signum();
-        let (ellipsoid, (sin, cos)) = (curved.ellipsoid, latitude.sin_cos());
+        let (ellipsoid, (sin, cos)) = (curved.ellipsoid, libm::sincos(latitude));
         let radius =
             ellipsoid.radius * cos / (1.0 - ellipsoid.eccentricity_squared() * sin * sin).sqrt();
         Parallel {

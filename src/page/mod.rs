@@ -39,6 +39,7 @@ impl Codec {
     pub const POLYGON_VERTICES: Self = Self(6);
     pub const POLYGON_FEATURES: Self = Self(7);
     pub const DENSE: Self = Self(8);
+    pub const TOTALS: Self = Self(9);
 }
 
 /// Where a page lies and what it must hash to.

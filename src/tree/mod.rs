@@ -20,5 +20,7 @@ pub use classes::ClassSet;
 pub use interner::Interner;
 pub use leaf::Leaf;
 pub use leaves::Leaves;
-pub use source::{Access, Block, Cursor, Source, Span, chunks, for_blocks_until, for_each_block};
+pub use source::{
+    Access, Block, Cursor, Source, Span, Total, Totals, chunks, for_blocks_until, for_each_block,
+};
 pub use value::{Code, KEEP, NODATA, Sample, SampleType, Summary, Value};

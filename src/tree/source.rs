@@ -42,6 +42,30 @@ pub trait Cursor {
     fn coded(&self) -> Option<&[u8]> {
         None
     }
+
+    /// What the source's pyramid has for a cell above a brick's size. It does not move the cursor.
+    fn totals(&mut self, _cell: Cell) -> Result<Totals> {
+        Ok(Totals::Absent)
+    }
+}
+
+/// The classes in the part of a cell that lies in the extent, if they are known without its pixels.
+#[derive(Debug, PartialEq)]
+pub enum Totals {
+    /// Nor are those of any cell within it.
+    Absent,
+    /// It has too many classes, but cells within it may be known.
+    Divided,
+    /// In order of class, without nodata.
+    Known(Vec<Total>),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Total {
+    pub class: Code,
+    pub pixels: u64,
+    /// In the units of the layer's metric, and zero on a plane.
+    pub area: i128,
 }
 
 /// Neither need be maximal: the next run may have the same value, and a brick may be uniform.
