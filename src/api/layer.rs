@@ -248,7 +248,7 @@ impl Layer {
     /// The values at many points, in their order. `out` has the same length.
     pub fn values_at(&self, points: &[(f64, f64)], out: &mut [Value]) -> Result<()> {
         check_places(points.len(), out.len())?;
-        match self.lookup() {
+        match self.lookup_for(points.len()) {
             Some(_) => self.values_in_batches(points, out, &mut [(0, 0); BATCH]),
             None => self.values_in_batches(
                 points,
@@ -283,7 +283,9 @@ impl Layer {
     /// The values of many pixels, given as column and row. `out` has the same length.
     pub fn pixels(&self, pixels: &[(u32, u32)], out: &mut [Value]) -> Result<()> {
         check_places(pixels.len(), out.len())?;
-        let Some(lookup) = self.lookup() else { return self.computed_pixels(pixels, out) };
+        let Some(lookup) = self.lookup_for(pixels.len()) else {
+            return self.computed_pixels(pixels, out);
+        };
         for (pixels, out) in pixels.chunks(BATCH).zip(out.chunks_mut(BATCH)) {
             lookup.prepare(pixels);
             for (&(col, row), out) in pixels.iter().zip(out) {
@@ -393,6 +395,11 @@ impl Layer {
         self.shared.lookup.as_ref()
     }
 
+    /// Many points go in key order instead where getting a page again may take long.
+    fn lookup_for(&self, points: usize) -> Option<&Lookup> {
+        self.lookup().filter(|lookup| points <= BATCH || lookup.raster.pages.are_at_hand())
+    }
+
     pub(super) fn metric(&self) -> &Metric {
         self.shared.metric.get_or_init(|| Metric::new(self.grid()))
     }
@@ -401,9 +408,11 @@ impl Layer {
         window.map_or_else(|| self.leaves().starting_at(key::END), |window| self.leaves_in(window))
     }
 
-    /// Queries of a warp are long calls, unless they are a step of one.
+    /// Queries of a warp or of dense pages are long calls, unless they are a step of one.
     fn control_of_queries(&self) -> Option<&Control> {
-        (self.source().warps() > 0 && !is_in_a_call()).then_some(&self.control)
+        let is_slow =
+            self.lookup().map_or(self.source().warps() > 0, |it| !it.raster.pages.are_at_hand());
+        (is_slow && !is_in_a_call()).then_some(&self.control)
     }
 
     #[inline(never)]

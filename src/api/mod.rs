@@ -4,6 +4,7 @@
 mod crash_tests;
 mod crosstab;
 mod derive;
+mod form;
 mod import;
 mod layer;
 mod legend;

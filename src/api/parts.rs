@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::path::Path;
 
-use super::{Layer, Transaction};
+use super::{Layer, Transaction, Writer};
 use crate::analysis::{PartialStats, Stats, StatsOptions};
 use crate::cell::{Cell, Window, key};
 use crate::disk::Disk;
@@ -17,7 +17,9 @@ use crate::store::{Layout, Limits, Sink, Snapshot, Written};
 use crate::tree::{BRICK_KEYS, BRICK_LEVEL, Summary, chunks};
 
 const MAX_PARTS: usize = 1 << 20;
-const PART_MAGIC: &[u8] = b"QDRLPART2";
+/// A name that no layer of the user's can have.
+const UNFINISHED: &str = "\0parts";
+const PART_MAGIC: &[u8] = b"QDRLPART3";
 
 /// A range of Morton keys: one share of a layer. It may be empty.
 ///
@@ -117,6 +119,8 @@ impl Grid {
 #[derive(Clone)]
 pub struct Part {
     keys: Range<u64>,
+    /// The format version of the store that it was written for.
+    version: u32,
     info: RasterInfo,
     written: Written,
     conflicts: u64,
@@ -136,7 +140,7 @@ impl Part {
     /// The part's description, for sending. It is not meant to be kept across versions.
     pub fn to_bytes(&self) -> Vec<u8> {
         let mut out = Vec::new();
-        [self.conflicts, self.keys.start, self.keys.end]
+        [self.conflicts, self.keys.start, self.keys.end, self.version.into()]
             .into_iter()
             .for_each(|word| out.put_u64(word));
         out.put_bytes(&self.info.to_bytes());
@@ -151,13 +155,16 @@ impl Part {
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
         let read = |mut fields: Fields<'_>| {
             let conflicts = fields.u64()?;
-            let (keys, info) =
-                (fields.u64()?..fields.u64()?, RasterInfo::parse(fields.bytes()?).ok()?);
+            let (keys, version, info) = (
+                fields.u64()?..fields.u64()?,
+                fields.u64()? as u32,
+                RasterInfo::parse(fields.bytes()?).ok()?,
+            );
             let written = Written {
                 pages: fields.list(PageRef::take)?,
                 files: fields.list(|fields| fields.u64().zip(fields.u64()))?,
             };
-            Some(Self { keys, info, written, conflicts })
+            Some(Self { keys, version, info, written, conflicts })
         };
         unseal(PART_MAGIC, bytes).and_then(read).ok_or_else(|| {
             error!(BadInput, "these bytes are not a part from this version of Quadrel")
@@ -218,16 +225,15 @@ impl Layer {
             Snapshot::open(Layout::new(Disk::default(), store.as_ref())?)?;
         let (mut sink, mut info) =
             (Sink::new(layout, Limits::default(), manifest.version), self.spec().0);
-        info.admit(write_records(
-            &**self.source(),
-            info.grid.extent(),
-            range.keys(),
-            self.control(),
-            &mut sink,
-        )?)?;
+        let (held, pyramid) =
+            write_records(&**self.source(), &info.grid, range.keys(), self.control(), &mut sink)?;
+        info.admit(held)?;
         // On a network file system, only the machine that wrote the bytes can flush them.
-        let written = Written { pages: sink.take_pages()?, files: sink.finish()?.sync()? };
-        Ok(Part { keys: range.keys(), info, written, conflicts: 0 })
+        let written = Written {
+            pages: [sink.take_pages()?, pyramid].concat(),
+            files: sink.finish()?.sync()?,
+        };
+        Ok(Part { keys: range.keys(), version: manifest.version, info, written, conflicts: 0 })
     }
 }
 
@@ -241,7 +247,20 @@ impl Transaction<'_> {
             RasterInfo { summary: Summary::default(), ..parts[0].info.clone() },
             Written::default(),
         );
+        let extent = info.grid.extent();
+        // Each part has the pyramid within it. The cells over the joints are still to be summed.
+        let joints = parts.iter().skip(1).map(|part| extent.next_key(part.keys.start, BRICK_LEVEL));
+        let mut joints: Vec<_> =
+            joints.filter(|&key| key < key::END).map(|key| key..key + BRICK_KEYS).collect();
+        joints.dedup();
         for part in parts {
+            ensure!(
+                part.version == self.draft.version(),
+                Mismatch,
+                "a part was written for format version {}, and the store has version {}",
+                part.version,
+                self.draft.version()
+            );
             ensure!(
                 (&part.info.grid, part.info.nodata) == (&info.grid, info.nodata),
                 Mismatch,
@@ -255,6 +274,7 @@ impl Transaction<'_> {
             written.files.extend(part.written.files);
         }
         info.sample_type = info.sample_type.or_holding(info.summary.range)?;
+        written.pages.sort_by_key(|page| page.key);
         ensure!(
             written.pages.first().is_some_and(|page| page.key == 0)
                 && written.pages.is_sorted_by(|a, b| a.key < b.key),
@@ -263,6 +283,15 @@ impl Transaction<'_> {
         );
         let mut sink = self.draft.sink(&self.writer.owner);
         info.write(&mut sink)?;
-        self.draft.insert(&self.writer.owner, name, written, sink)
+        // The layer takes its name only when it is whole.
+        let (draft, Writer { owner, control }) = (&mut self.draft, &*self.writer);
+        draft.insert(owner, UNFINISHED, written, sink)?;
+        let outcome = draft.renew_pyramid(owner, UNFINISHED, &joints, control).and_then(|()| {
+            if draft.is_dense {
+                draft.recode(owner, &[UNFINISHED], true, control)?
+            }
+            draft.rename(UNFINISHED, name)
+        });
+        outcome.inspect_err(|_| drop(draft.remove(UNFINISHED)))
     }
 }

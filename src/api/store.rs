@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::page::Codec;
 use crate::polygon::StoredPolygons;
 use crate::store::raster::{self, StoredRaster};
-use crate::store::{Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
+use crate::store::{Cache, Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
 use crate::tree::{Access, Brick};
 
 /// A snapshot of a store: one commit, which never changes whatever a writer does next.
@@ -102,6 +102,16 @@ impl Store {
         Self { control, ..self }
     }
 
+    /// Keeps at most so many bytes of decoded [dense](crate::Transaction::dense) pages, for all the
+    /// layers taken from this handle and its clones from now on. The default is 64 MiB.
+    #[must_use]
+    pub fn with_cache_bytes(self, bytes: u64) -> Self {
+        let (mut snapshot, mut tagged) = (self.shared.snapshot.clone(), self.shared.tagged.clone());
+        snapshot.layout.cache = Cache::new(bytes);
+        tagged.iter_mut().for_each(|(_, newest)| newest.layout = snapshot.layout.clone());
+        Self::with_nothing_open(snapshot, tagged, self.control)
+    }
+
     /// Moves this handle to the newest commit, and tells whether there was a newer one. If not,
     /// that costs one small read. Clones and layers taken earlier stay as they are. A handle
     /// [at](Self::at) a tag follows that tag, and fails if it has gone.
@@ -172,8 +182,8 @@ impl Store {
         kind_of(&self.shared.snapshot.pages(name)?)
     }
 
-    /// Checks every checksum, the order of all keys, the form of every record and the index.
-    /// Damage is reported in the result, not as an error.
+    /// Checks every checksum, the order of all keys, the form of every record and the index, at
+    /// every tag too, and computes each pyramid again. Damage is reported in the result, not as an error.
     pub fn verify(&self) -> Result<Verification> {
         self.shared.snapshot.verify(&self.control, |pages| {
             let (extent, polygons) = match kind_of(&pages)? {
@@ -208,7 +218,7 @@ impl Store {
 }
 
 fn kind_of(pages: &Pages) -> Result<LayerKind> {
-    let is_polygons = pages.find(INFO_KEY, Access::Query)?.page.codec() == Codec::POLYGON_INFO;
+    let is_polygons = pages.find(INFO_KEY, Access::Query)?.page().codec() == Codec::POLYGON_INFO;
     Ok(if is_polygons { LayerKind::Polygons } else { LayerKind::Raster })
 }
 

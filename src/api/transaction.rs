@@ -341,19 +341,13 @@ impl<'w> Transaction<'w> {
     }
 
     fn write(&mut self, name: &str, info: &RasterInfo, source: &dyn Source) -> Result<()> {
-        let (mut sink, mut info) = (
-            self.draft.sink(&self.writer.owner),
-            RasterInfo { summary: Summary::default(), ..info.clone() },
-        );
-        info.admit(write_records(
-            source,
-            info.grid.extent(),
-            0..key::END,
-            self.control(),
-            &mut sink,
-        )?)?;
+        let mut sink = self.draft.raster_sink(&self.writer.owner, self.control())?;
+        let (held, pages) =
+            write_records(source, &info.grid, 0..key::END, self.control(), &mut sink)?;
+        let mut info = RasterInfo { summary: Summary::default(), ..info.clone() };
+        info.admit(held)?;
         info.write(&mut sink)?;
-        self.draft.insert(&self.writer.owner, name, Written::default(), sink)
+        self.draft.insert(&self.writer.owner, name, Written { pages, files: Vec::new() }, sink)
     }
 
     pub(super) fn edit(&mut self, name: &str, change: &dyn Source, clear: Code) -> Result<()> {

@@ -10,8 +10,8 @@ use super::{Attribute, Feature};
 use crate::cell::{Cell, key};
 use crate::error::{Error, Result, ensure};
 use crate::page::wire::Fields;
-use crate::page::{Codec, PageRef};
-use crate::store::{Found, INFO_KEY, Pages};
+use crate::page::{Codec, Page, PageRef};
+use crate::store::{Found, Held, INFO_KEY, Pages};
 use crate::tree::Access;
 
 pub const SORTED_POINTS: usize = 1 << 18;
@@ -21,10 +21,10 @@ pub struct StoredPolygons {
     pub info: PolygonInfo,
 }
 
-#[derive(Clone, Copy)]
 pub struct StoredLeaf<'a> {
     pub cell: Cell,
-    record: &'a [u8],
+    page: Held<'a>,
+    slot: usize,
     at: PageRef,
 }
 
@@ -38,13 +38,13 @@ pub struct Reader<'a> {
 impl StoredPolygons {
     pub fn open(pages: Pages) -> Result<Self> {
         ensure!(
-            pages.find(INFO_KEY, Access::Query)?.page.codec() != Codec::RASTER_INFO,
+            pages.find(INFO_KEY, Access::Query)?.page().codec() != Codec::RASTER_INFO,
             InvalidArgument,
             "the layer {} is a raster, and polygons are needed",
             pages.holder
         );
         let found = pages.find_as(INFO_KEY, Codec::POLYGON_INFO, Access::Query)?;
-        let info = PolygonInfo::read(&mut Fields(found.page.record(0)))
+        let info = PolygonInfo::read(&mut Fields(found.page().record(0)))
             .ok_or_else(|| pages.malformed(found.at, INFO_KEY))?;
         Ok(Self { pages, info })
     }
@@ -113,7 +113,7 @@ impl StoredPolygons {
         };
         self.pages.find_as(found.at.key, codec, Access::Query)?;
         let mut reader = self.reader();
-        for (key, record) in found.page.records() {
+        for (key, record) in found.page().records() {
             if codec == Codec::POLYGON_LEAVES {
                 let leaf = reader.leaf(key)?;
                 reader.walk(leaf, |_, _, _| Ok(false), drop)?;
@@ -139,7 +139,7 @@ impl StoredPolygons {
         );
         let key = FEATURES_KEY + u64::from(feature);
         let found = self.pages.find_as(key, Codec::POLYGON_FEATURES, Access::Query)?;
-        read(&mut Fields(found.page.record((key - found.at.key) as usize)))
+        read(&mut Fields(found.page().record((key - found.at.key) as usize)))
             .ok_or_else(|| self.pages.malformed(found.at, key))
     }
 
@@ -212,10 +212,11 @@ impl<'a> Reader<'a> {
         let mut key = window.keys().start;
         while key < window.keys().end {
             let leaf = self.leaf(key)?;
+            let end = leaf.cell.end();
             if each(self, leaf)?.is_break() {
                 break;
             }
-            key = window.next_key(leaf.cell.end(), 0);
+            key = window.next_key(end, 0);
         }
         Ok(())
     }
@@ -223,13 +224,13 @@ impl<'a> Reader<'a> {
     #[inline]
     fn leaf(&mut self, key: u64) -> Result<StoredLeaf<'a>> {
         let found = page_for(&self.layer.pages, &mut self.leaves, key, Codec::POLYGON_LEAVES)?;
-        let slot = found.page.search(key);
-        let (start, end) = (found.page.key(slot), found.page.next_key(slot, found.end));
+        let slot = found.page().search(key);
+        let (start, end) = (found.page().key(slot), found.page().next_key(slot, found.end));
         let cell = (start < end && end <= key::END)
             .then(|| Cell::largest_from(start, end))
             .filter(|cell| cell.end() == end);
         let leaf =
-            cell.map(|cell| StoredLeaf { cell, record: found.page.record(slot), at: found.at });
+            cell.map(|cell| StoredLeaf { cell, page: found.bytes.clone(), slot, at: found.at });
         leaf.ok_or_else(|| self.layer.pages.malformed(found.at, key))
     }
 
@@ -242,7 +243,8 @@ impl<'a> Reader<'a> {
         mut flips: impl FnMut(&mut Self, Presence, Range<u32>) -> Result<bool>,
         mut done: impl FnMut(Presence),
     ) -> Result<()> {
-        let (layer, mut record) = (self.layer, LeafReader::new(leaf.record));
+        let (layer, mut record) =
+            (self.layer, LeafReader::new(Page::view(&leaf.page).record(leaf.slot)));
         let malformed = || -> Error { layer.pages.malformed(leaf.at, leaf.cell.key()) };
         while !record.is_done() {
             let (mut presence, chains) = record
@@ -272,7 +274,7 @@ impl<'a> Reader<'a> {
             let found =
                 page_for(&self.layer.pages, &mut self.vertices, key, Codec::POLYGON_VERTICES)?;
             let count = (BLOCK_EDGES - first).min(edges.end - edges.start);
-            let block = found.page.record((key - found.at.key) as usize).as_chunks().0;
+            let block = found.page().record((key - found.at.key) as usize).as_chunks().0;
             let vertices = block
                 .get(first as usize..=(first + count) as usize)
                 .ok_or_else(|| self.layer.pages.malformed(found.at, key))?;

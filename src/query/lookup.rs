@@ -11,6 +11,7 @@ use std::sync::{Arc, OnceLock};
 use crate::cell::{Cell, ROOT_LEVEL, Window, key};
 use crate::error::{Error, Result};
 use crate::page::Codec;
+use crate::store::Found;
 use crate::store::raster::StoredRaster;
 use crate::tree::coded::Coded;
 use crate::tree::kernel::{accelerated, prefetch};
@@ -72,13 +73,25 @@ impl Lookup {
         if hint & UNIFORM != 0 {
             return Ok(uniform(select(hint == NODATA_HINT, NODATA, (hint as i32 >> 1).into())));
         }
-        let record =
-            self.raster.pages.at_address(hint >> 1).map_or_else(|| self.search(col, row), Ok)?;
+        let Some(record) = self.raster.pages.at_address(hint >> 1) else {
+            return self.read_by_search(col, row, read);
+        };
         accelerated(
             #[inline(always)]
             move || read(Coded(record)),
         )
         .ok_or_else(|| self.malformed(col, row))
+    }
+
+    #[inline(never)]
+    fn read_by_search<T>(
+        &self,
+        col: u32,
+        row: u32,
+        read: impl FnOnce(Coded<'_>) -> Option<T>,
+    ) -> Result<T> {
+        let (found, slot) = self.search(col, row)?;
+        read(Coded(found.page().record_onwards(slot))).ok_or_else(|| self.malformed(col, row))
     }
 
     /// Starts fetching what lookups of these pixels will read, so that their cache misses overlap.
@@ -104,13 +117,13 @@ impl Lookup {
 
     /// The full search, which leaves what it learns in the hints.
     #[inline(never)]
-    fn search(&self, col: u32, row: u32) -> Result<&[u8]> {
+    fn search(&self, col: u32, row: u32) -> Result<(Found<'_>, usize)> {
         let key = brick_key(col, row);
         let found = self.raster.pages.find_as(key, Codec::RASTER, Access::Query)?;
-        let slot = found.page.search(key);
+        let slot = found.page().search(key);
         let (record, keys) = (
-            found.page.record_onwards(slot),
-            found.page.key(slot)..found.page.next_key(slot, found.end),
+            found.page().record_onwards(slot),
+            found.page().key(slot)..found.page().next_key(slot, found.end),
         );
         let uniform = match Coded(record).run() {
             Some(NODATA) => Some(NODATA_HINT),
@@ -118,8 +131,9 @@ impl Lookup {
                 .filter(|class| class.unsigned_abs() < 1 << 30)
                 .map(|class| (class << 1) as u32 | UNIFORM),
         };
-        let address = self.raster.pages.address_of(&found, found.at.len as usize - record.len());
-        let hint = uniform.or(u32::try_from(2 * address).ok()).unwrap_or(0);
+        let address = self.raster.pages.address_of(&found, found.bytes.len() - record.len());
+        let hint =
+            uniform.or(address.and_then(|address| u32::try_from(2 * address).ok())).unwrap_or(0);
         // The record holds for the largest cell around the pixel that its keys cover.
         let levels = self.level
             ..=(self.level + if uniform.is_some() { FILLED_LEVELS } else { 0 }).min(ROOT_LEVEL);
@@ -131,7 +145,7 @@ impl Lookup {
             area.divided(1 << self.level, 1 << self.level)
                 .for_each(|cell| self.hint(cell.col, cell.row).store(hint, Relaxed));
         }
-        Ok(record)
+        Ok((found, slot))
     }
 
     #[cold]

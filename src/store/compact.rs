@@ -188,7 +188,7 @@ impl Draft {
                 sink.close_file()?;
             }
             for page in moving {
-                relocation.pages.insert(page, sink.copy_page(page, &layer.stored(page.key)?)?);
+                relocation.pages.insert(page, sink.copy_page(&layer.stored(page.key)?)?);
                 done += 1;
                 control.report(done, total)?;
             }

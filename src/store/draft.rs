@@ -11,7 +11,8 @@ use super::manifest::{Entry, Holder};
 use super::map::Mapped;
 use super::sink::NewFiles;
 use super::splice::{Splice, new_entry, spliced_entry};
-use super::{Owner, Sink, Snapshot};
+use super::{Owner, Pages, Sink, Snapshot};
+use crate::control::Control;
 use crate::disk::Handle;
 use crate::error::{Result, ensure};
 use crate::page::PageRef;
@@ -24,6 +25,8 @@ pub struct Draft {
     pub state: Snapshot,
     /// A name that a new layer may take although it is taken.
     pub replaceable: Option<String>,
+    /// Whether new rasters are dense.
+    pub is_dense: bool,
     pub(super) ledger: Ledger,
     /// New files, each with the handle that wrote it.
     unsynced: BTreeMap<u64, Handle>,
@@ -41,7 +44,7 @@ impl Draft {
         let (mut state, ledger) = (owner.committed.clone(), owner.ledger.clone());
         // What kept a file from being mapped may have passed.
         state.map_files();
-        Self { state, replaceable: None, ledger, unsynced: BTreeMap::new() }
+        Self { state, replaceable: None, is_dense: false, ledger, unsynced: BTreeMap::new() }
     }
 
     pub fn has(&self, name: &str) -> bool {
@@ -68,6 +71,19 @@ impl Draft {
         Sink::new(self.state.layout.clone(), owner.limits, self.version())
     }
 
+    /// For the pixels of a new raster.
+    pub fn raster_sink(&self, owner: &Owner, control: &Control) -> Result<Sink> {
+        if !self.is_dense {
+            return Ok(self.sink(owner));
+        }
+        self.require_version_2("a dense layer").map(|()| self.sink(owner).dense(control))
+    }
+
+    /// For new pages of a layer, in its own form.
+    pub(super) fn sink_for(&self, owner: &Owner, layer: &Pages, control: &Control) -> Sink {
+        if layer.entry().is_dense { self.sink(owner).dense(control) } else { self.sink(owner) }
+    }
+
     /// Checks that a new layer may take this name.
     pub fn check_free(&self, name: &str) -> Result<()> {
         check_name("layer", name)?;
@@ -79,8 +95,8 @@ impl Draft {
         Ok(())
     }
 
-    /// Makes a layer of the pages written `earlier`, followed by those in the sink. It takes the
-    /// place of any layer of that name.
+    /// Makes a layer of the pages written `earlier` and those in the sink. It takes the place of any
+    /// layer of that name.
     pub fn insert(
         &mut self,
         owner: &Owner,
@@ -90,6 +106,7 @@ impl Draft {
     ) -> Result<()> {
         let mut pages = earlier.pages;
         pages.extend(sink.take_pages()?);
+        pages.sort_by_key(|page| page.key);
         let entry = new_entry(&pages, &mut sink)?;
         let mut files = sink.finish()?;
         files.lengths.extend(earlier.files);

@@ -5,6 +5,7 @@ use std::hash::{BuildHasher, RandomState};
 use std::path::{Path, PathBuf};
 use std::time::SystemTime;
 
+use super::cache::{Cache, DEFAULT_CACHE_BYTES};
 use crate::disk::{Disk, SpillDirectory};
 use crate::error::{AtPath, Result, ensure};
 
@@ -18,10 +19,11 @@ pub const FILE_HEADER_BYTES: usize = 24;
 pub const LOCK: &str = "writer.lock";
 pub const NEW_MANIFEST: &str = "manifest.new";
 
-/// Where a store's files lie. Layer names never become paths.
+/// Where a store's files lie, and how they are read. Layer names never become paths.
 #[derive(Clone)]
 pub struct Layout {
     pub disk: Disk,
+    pub cache: Cache,
     /// Absolute, so that a change of directory does not move the store.
     root: PathBuf,
 }
@@ -29,7 +31,11 @@ pub struct Layout {
 impl Layout {
     pub fn new(disk: Disk, root: &Path) -> Result<Self> {
         ensure!(root != Path::new(""), NotAStore, "the store's path is empty");
-        Ok(Self { disk, root: std::path::absolute(root).at(root)? })
+        Ok(Self {
+            disk,
+            cache: Cache::new(DEFAULT_CACHE_BYTES),
+            root: std::path::absolute(root).at(root)?,
+        })
     }
 
     pub fn root(&self) -> &Path {

@@ -3,6 +3,7 @@
 #![deny(clippy::disallowed_methods, clippy::disallowed_types)]
 
 mod backup;
+mod cache;
 mod compact;
 mod describe;
 mod directory;
@@ -18,6 +19,7 @@ mod options;
 mod owner;
 mod pages;
 pub mod raster;
+mod recode;
 mod relocate;
 mod seal;
 mod sink;
@@ -26,6 +28,7 @@ mod splice;
 mod verify;
 mod versions;
 
+pub use cache::{Cache, Held};
 pub use compact::Effort;
 pub use describe::{INFO_KEY, put_crs, take_crs};
 pub use draft::{Draft, Written};

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::cache::DEFAULT_CACHE_BYTES;
 use super::{FORMAT_VERSION, Limits};
 use crate::control::Control;
 use crate::disk::Disk;
@@ -15,7 +16,7 @@ use crate::page::MAX_PAGE_BYTES;
 /// use std::time::Duration;
 ///
 /// let options = quadrel::WriterOptions::new().create(true).format_version(1).wait(Duration::from_secs(30));
-/// let options = options.control(quadrel::Control::new().threads(2));
+/// let options = options.control(quadrel::Control::new().threads(2)).cache_bytes(1 << 20);
 /// let writer = quadrel::Writer::open_with(&path, options.page_bytes(4096).file_bytes(1 << 20))?;
 /// writer.abandon();
 /// assert!(!path.try_exists()?);
@@ -27,6 +28,7 @@ pub struct WriterOptions {
     pub(super) wait: Duration,
     pub(super) limits: Limits,
     pub(super) version: u32,
+    pub(super) cache_bytes: u64,
     pub(crate) control: Control,
     pub(crate) disk: Disk,
 }
@@ -38,6 +40,7 @@ impl Default for WriterOptions {
             wait: Duration::ZERO,
             limits: Limits::default(),
             version: FORMAT_VERSION,
+            cache_bytes: DEFAULT_CACHE_BYTES,
             control: Control::new(),
             disk: Disk::default(),
         }
@@ -73,6 +76,12 @@ impl WriterOptions {
     #[must_use]
     pub fn control(self, control: Control) -> Self {
         Self { control, ..self }
+    }
+
+    /// As [`Store::with_cache_bytes`](crate::Store::with_cache_bytes), for what this writer reads.
+    #[must_use]
+    pub fn cache_bytes(self, cache_bytes: u64) -> Self {
+        Self { cache_bytes, ..self }
     }
 
     /// The size of new pages, kept within 64 bytes and 64 KiB. The default is 32 KiB.

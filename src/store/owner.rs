@@ -7,7 +7,7 @@ use super::index::Index;
 use super::layout::new_id;
 use super::ledger::Ledger;
 use super::lock::{Lock, is_vacant};
-use super::{FORMAT_VERSION, Layout, Limits, Snapshot, WriterOptions};
+use super::{Cache, FORMAT_VERSION, Layout, Limits, Snapshot, WriterOptions};
 use crate::disk::Handle;
 use crate::error::{Result, ensure};
 
@@ -31,7 +31,8 @@ impl Owner {
             "there is no format version {}; the newest is {FORMAT_VERSION}",
             options.version
         );
-        let layout = Layout::new(options.disk.clone(), path)?;
+        let mut layout = Layout::new(options.disk.clone(), path)?;
+        layout.cache = Cache::new(options.cache_bytes);
         let lock = Lock::take(&layout, &options)?;
         let is_unused = options.create && is_vacant(&layout)?;
         let (committed, directory) = if is_unused {

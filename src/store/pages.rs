@@ -1,13 +1,17 @@
 //! The pages of one layer, found by key and checked before their first use.
+//!
+//! A plain page is read where it is mapped. A dense one is decoded into the cache, so that nothing
+//! above this file knows of that form.
 
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::{fmt::Display, ops::Range};
 
+use super::cache::{Cache, Held};
 use super::manifest::{Entry, Holder};
 use super::map::Mapped;
 use crate::error::{Error, Result, error};
-use crate::page::{Codec, Page, PageRef};
+use crate::page::{Codec, Page, PageRef, dense};
 use crate::tree::Access;
 
 /// A layer up to this size stays resident after a pass, which makes the next one quicker.
@@ -22,12 +26,12 @@ pub struct Pages {
     /// For each table that has been checked, which of its pages have.
     checked: Box<[OnceLock<Box<[AtomicBool]>>]>,
     is_large: bool,
+    cache: Cache,
 }
 
-/// A checked page.
-#[derive(Clone, Copy)]
+/// A checked page, in its plain form.
 pub struct Found<'a> {
-    pub page: Page<'a>,
+    pub bytes: Held<'a>,
     pub at: PageRef,
     /// The first key of the next page, or `u64::MAX`.
     pub end: u64,
@@ -36,6 +40,11 @@ pub struct Found<'a> {
 }
 
 impl Found<'_> {
+    #[inline(always)]
+    pub fn page(&self) -> Page<'_> {
+        Page::view(&self.bytes)
+    }
+
     #[inline]
     pub fn covers(&self, key: u64) -> bool {
         (self.at.key..self.end).contains(&key)
@@ -43,13 +52,26 @@ impl Found<'_> {
 }
 
 impl Pages {
-    pub(super) fn new(holder: Holder, entry: Arc<Entry>, files: Vec<(u64, Arc<Mapped>)>) -> Self {
+    pub(super) fn new(
+        holder: Holder,
+        entry: Arc<Entry>,
+        files: Vec<(u64, Arc<Mapped>)>,
+        cache: Cache,
+    ) -> Self {
         let checked = entry.tables.iter().map(|_| OnceLock::new()).collect();
         let starts = files
             .iter()
             .scan(0, |end, (_, file)| Some(std::mem::replace(end, *end + file.bytes().len())))
             .collect();
-        Self { holder, is_large: entry.bytes() > KEPT_RESIDENT, entry, files, starts, checked }
+        Self {
+            holder,
+            is_large: entry.bytes() > KEPT_RESIDENT,
+            entry,
+            files,
+            starts,
+            checked,
+            cache,
+        }
     }
 
     pub fn entry(&self) -> &Arc<Entry> {
@@ -58,6 +80,22 @@ impl Pages {
 
     /// The last page that starts at or before `key`.
     pub fn find(&self, key: u64, access: Access) -> Result<Found<'_>> {
+        let mut found = self.find_stored(key, access)?;
+        if found.page().codec() == Codec::DENSE {
+            found.bytes = Held::Cached(self.cache.get(found.at, || self.decode(&found))?);
+        }
+        Ok(found)
+    }
+
+    fn decode(&self, found: &Found<'_>) -> Result<Vec<u8>> {
+        let bytes = dense::decompress(found.page()).map_err(|why| self.damage(found.at, why))?;
+        self.check_end(found.at, Page::view(&bytes), found.end)?;
+        Ok(bytes)
+    }
+
+    /// Like `find`, in the form that the page is stored in.
+    #[inline]
+    fn find_stored(&self, key: u64, access: Access) -> Result<Found<'_>> {
         let table = self.table_of(key);
         let (list, checked) = self.table(table)?;
         let slot = list.search(key);
@@ -74,29 +112,35 @@ impl Pages {
         if access == Access::Stream {
             self.passed(at);
         }
-        Ok(Found { page: Page::view(bytes), at, end, file_slot })
+        Ok(Found { bytes: Held::Mapped(bytes), at, end, file_slot })
     }
 
     /// The checked bytes of the page that `find` would give, as they are stored, for one who copies them.
-    pub(super) fn stored(&self, key: u64) -> Result<&[u8]> {
-        Ok(self.find(key, Access::Stream)?.page.bytes())
+    pub(super) fn stored(&self, key: u64) -> Result<Held<'_>> {
+        Ok(self.find_stored(key, Access::Stream)?.bytes)
     }
 
     /// Like `find`, for a page that must have this codec.
     pub fn find_as(&self, key: u64, codec: Codec, access: Access) -> Result<Found<'_>> {
         let found = self.find(key, access)?;
-        if found.page.codec() != codec {
+        if found.page().codec() != codec {
             return Err(self.damage(
                 found.at,
-                format_args!("its codec is {}, not {}", found.page.codec().0, codec.0),
+                format_args!("its codec is {}, not {}", found.page().codec().0, codec.0),
             ));
         }
         Ok(found)
     }
 
-    /// A number above zero for a byte of a page, counted through the layer's files.
-    pub fn address_of(&self, found: &Found<'_>, byte: usize) -> usize {
-        self.starts[found.file_slot] + found.at.offset as usize + byte
+    /// A number above zero for a byte of a page, counted through the layer's files, if it is mapped.
+    pub fn address_of(&self, found: &Found<'_>, byte: usize) -> Option<usize> {
+        let start = || self.starts[found.file_slot] + found.at.offset as usize;
+        matches!(found.bytes, Held::Mapped(_)).then(|| start() + byte)
+    }
+
+    /// Whether a page costs next to nothing to get again, so that the order of queries matters little.
+    pub fn are_at_hand(&self) -> bool {
+        !self.entry.is_dense
     }
 
     /// The bytes from an address to the end of its file. Only those of its page are checked.
@@ -169,10 +213,14 @@ impl Pages {
         if (page.crc(), page.bytes().len(), page.key(0)) != (at.crc, at.len as usize, at.key) {
             return Err(self.damage(at, "another page lies in its place"));
         }
+        self.check_end(at, page, end).map(|()| page)
+    }
+
+    fn check_end(&self, at: PageRef, page: Page<'_>, end: u64) -> Result<()> {
         if page.key(page.count() - 1) >= end {
             return Err(self.damage(at, "its keys overlap those of the next page"));
         }
-        Ok(page)
+        Ok(())
     }
 
     #[cold]

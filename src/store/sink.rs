@@ -4,9 +4,10 @@ use std::mem;
 
 use super::Layout;
 use super::layout::{new_id, page_file_header};
+use crate::control::Control;
 use crate::disk::Handle;
 use crate::error::{Result, ensure};
-use crate::page::{Codec, PageBuilder, PageRef};
+use crate::page::{Codec, Page, PageBuilder, PageRef, dense};
 use crate::tree::coded::Coded;
 
 const BUFFER_BYTES: usize = 1 << 20;
@@ -15,6 +16,11 @@ pub(super) const SYNC_BYTES: usize = 32 << 20;
 const MAX_RECORD_BYTES: usize = 1 << 30;
 /// The room that a table gives each page: about twice what it needs, so that one always fits.
 const TABLE_SLOT_BYTES: usize = 64;
+
+/// Pages that are to be dense wait until each thread has so many to compress.
+const WAITING_A_THREAD: usize = 8;
+/// A dense page must decode to one whose offsets fit, even if bricks are then encoded less well.
+const MOST_DENSE_BYTES: usize = 48 << 10;
 
 /// The sizes that pages and files are filled to.
 #[derive(Clone, Copy, Debug)]
@@ -47,7 +53,10 @@ pub struct Sink {
     codec: Codec,
     /// The last record, if it was a raster run.
     last_run: Vec<u8>,
-    page: Vec<u8>,
+    /// If pages of pixels are to be dense: how to compress them.
+    dense: Option<Control>,
+    /// Finished pages that are not written yet.
+    waiting: Vec<Vec<u8>>,
     pages: Vec<PageRef>,
     open: Option<OpenFile>,
     /// The id and length of each file that is closed, and synced.
@@ -65,8 +74,36 @@ struct OpenFile {
 impl Sink {
     pub fn new(layout: Layout, limits: Limits, version: u32) -> Self {
         let (builder, codec) = (PageBuilder::default(), Codec::TABLE);
-        let (last_run, page, pages, files) = Default::default();
-        Self { layout, limits, version, builder, codec, last_run, page, pages, open: None, files }
+        let (last_run, dense, waiting, pages, files) = Default::default();
+        Self {
+            layout,
+            limits,
+            version,
+            builder,
+            codec,
+            last_run,
+            dense,
+            waiting,
+            pages,
+            open: None,
+            files,
+        }
+    }
+
+    /// Makes the pages of pixels and overviews dense, where that is smaller.
+    #[must_use]
+    pub fn dense(mut self, control: &Control) -> Self {
+        self.limits.page_bytes = self.limits.page_bytes.min(MOST_DENSE_BYTES);
+        Self { dense: Some(control.clone()), ..self }
+    }
+
+    pub fn is_dense(&self) -> bool {
+        self.dense.is_some()
+    }
+
+    /// An edit rewrites a page of each lane of the pyramid, so those are smaller.
+    pub fn summary_page_bytes(&self) -> usize {
+        self.limits.page_bytes / 4
     }
 
     /// The format version of the store that the pages are for.
@@ -101,6 +138,7 @@ impl Sink {
     /// Ends the current page, and returns those written since the last call. Keys may start anew.
     pub fn take_pages(&mut self) -> Result<Vec<PageRef>> {
         self.end_page()?;
+        self.write_waiting()?;
         self.last_run.clear();
         Ok(mem::take(&mut self.pages))
     }
@@ -127,8 +165,19 @@ impl Sink {
         self.end_page()
     }
 
-    /// Writes the bytes of a page as they are, and returns their new place.
-    pub fn copy_page(&mut self, page: PageRef, bytes: &[u8]) -> Result<PageRef> {
+    /// Ends a page that was built elsewhere, unless it is empty. It is not among those that are taken.
+    pub fn write_apart(
+        &mut self,
+        builder: &mut PageBuilder,
+        codec: Codec,
+    ) -> Result<Option<PageRef>> {
+        let Some(page) = finished(builder, codec) else { return Ok(None) };
+        let compressed = self.dense.as_ref().and_then(|_| compressed(&page));
+        self.copy_page(&compressed.unwrap_or(page)).map(Some)
+    }
+
+    /// Writes the bytes of a page as they are, and returns their place.
+    pub fn copy_page(&mut self, bytes: &[u8]) -> Result<PageRef> {
         if self.open.as_ref().is_some_and(|open| open.len + bytes.len() > self.limits.file_bytes) {
             self.close_file()?;
         }
@@ -141,7 +190,8 @@ impl Sink {
                 closed.insert(OpenFile { id, file, len: buffer.len(), synced: 0, buffer })
             }
         };
-        let placed = PageRef { file: open.id, offset: open.len as u32, ..page };
+        let (page, offset, len) = (Page::view(bytes), open.len as u32, bytes.len() as u32);
+        let placed = PageRef { key: page.key(0), file: open.id, offset, len, crc: page.crc() };
         open.buffer.extend_from_slice(bytes);
         open.len += bytes.len();
         if open.buffer.len() >= BUFFER_BYTES {
@@ -161,15 +211,21 @@ impl Sink {
     }
 
     fn end_page(&mut self) -> Result<()> {
-        let Some(key) = self.builder.first_key() else { return Ok(()) };
-        let mut page = mem::take(&mut self.page);
-        self.builder.finish(self.codec, &mut page);
-        let crc = crate::page::Page::view(&page).crc();
-        let placed = self
-            .copy_page(PageRef { key, file: 0, offset: 0, len: page.len() as u32, crc }, &page)?;
-        self.pages.push(placed);
-        self.page = page;
-        Ok(())
+        self.waiting.extend(finished(&mut self.builder, self.codec));
+        let enough =
+            self.dense.as_ref().map_or(1, |control| WAITING_A_THREAD * control.thread_count());
+        if self.waiting.len() >= enough { self.write_waiting() } else { Ok(()) }
+    }
+
+    fn write_waiting(&mut self) -> Result<()> {
+        let waiting = mem::take(&mut self.waiting);
+        let control = self.dense.as_ref().map(|it| Control::new().threads(it.thread_count()));
+        let mut write = |page: &[u8]| self.copy_page(page).map(|placed| self.pages.push(placed));
+        let Some(control) = control else { return waiting.iter().try_for_each(|page| write(page)) };
+        let compress = |number: usize| Ok((&waiting[number], compressed(&waiting[number])));
+        control.in_order(waiting.len(), compress, |(plain, dense)| {
+            write(dense.as_ref().unwrap_or(plain))
+        })
     }
 
     fn end_file(&mut self) -> Result<Option<(u64, Handle)>> {
@@ -178,6 +234,18 @@ impl Sink {
         self.files.push((open.id, open.len as u64));
         Ok(Some((open.id, open.file)))
     }
+}
+
+fn finished(builder: &mut PageBuilder, codec: Codec) -> Option<Vec<u8>> {
+    builder.first_key().map(|_| {
+        let mut page = Vec::new();
+        builder.finish(codec, &mut page);
+        page
+    })
+}
+
+fn compressed(page: &[u8]) -> Option<Vec<u8>> {
+    Some(Page::view(page)).filter(|page| page.codec() == Codec::RASTER).and_then(dense::compress)
 }
 
 impl NewFiles {

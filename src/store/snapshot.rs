@@ -101,7 +101,7 @@ impl Snapshot {
         let files: Result<_> =
             entry.usage.keys().map(|id| self.files[id].clone().map(|file| (*id, file))).collect();
         let files = files.map_err(|error| error.within(format_args!("layer {holder}")))?;
-        Ok(Pages::new(holder, entry.clone(), files))
+        Ok(Pages::new(holder, entry.clone(), files, self.layout.cache.clone()))
     }
 }
 

@@ -16,7 +16,7 @@ pub struct Splice {
 /// Writes the tables of a new layer.
 pub(super) fn new_entry(pages: &[PageRef], sink: &mut Sink) -> Result<Entry> {
     let tables = sink.write_tables(pages)?;
-    let mut entry = Entry::default();
+    let mut entry = Entry { is_dense: sink.is_dense(), ..Entry::default() };
     count(&mut entry, pages.iter().chain(&tables), 1);
     Ok(Entry { tables, ..entry })
 }

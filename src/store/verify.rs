@@ -7,10 +7,11 @@ use std::path::PathBuf;
 use super::index::{Condition, Index};
 use super::inventory::check_unused;
 use super::manifest::Holder;
-use super::{Found, Pages, Snapshot};
+use super::raster::StoredRaster;
+use super::{Found, INFO_KEY, Pages, Snapshot};
 use crate::control::Control;
 use crate::error::{ErrorKind, Result};
-use crate::page::PageRef;
+use crate::page::{Codec, PageRef};
 use crate::tree::Access;
 
 /// What [`Store::verify`](crate::Store::verify) found.
@@ -183,6 +184,10 @@ impl Verifier<'_> {
                 .then(|| format!("layer {holder}: the manifest miscounts its pages"));
             if let Some(message) = inspect.err().map(|error| error.to_string()).or(miscounted) {
                 self.fault(Some(holder), entry.tables[0].file, None, message);
+            } else if pages.find(INFO_KEY, Access::Query)?.page().codec() == Codec::RASTER_INFO {
+                for (page, error) in StoredRaster::open(pages)?.audit_pyramid(self.control)? {
+                    self.fault(Some(holder), page.file, Some(page.offset), error);
+                }
             }
         }
         Ok(self.report.faults.len() == faults_before)

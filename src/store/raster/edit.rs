@@ -14,6 +14,7 @@
 
 use std::ops::Range;
 
+use super::renewal::Renewal;
 use super::write::write_ranges;
 use super::{RasterInfo, StoredRaster};
 use crate::cell::{Window, key};
@@ -37,7 +38,8 @@ impl Draft {
     ) -> Result<()> {
         self.fold(owner)?;
         let base = StoredRaster::open(self.state.pages(name)?)?;
-        let (extent, small) = (base.info.grid.extent(), owner.limits.page_bytes as u32 / 4);
+        let share = if base.pages.entry().is_dense { 16 } else { 4 };
+        let (extent, small) = (base.info.grid.extent(), owner.limits.page_bytes as u32 / share);
         let mut cuts = Vec::new();
         let mut splices = touched_pages(change, clear, extent, small, &base.pages, &mut cuts)?;
         change.cuts(0..key::END, &mut cuts)?;
@@ -57,18 +59,29 @@ impl Draft {
         }
 
         let edited = Combine { left: change, right: &base as &dyn Source, rule: Over { clear } };
-        let mut sink = self.sink(owner);
-        let written = write_ranges(&edited, extent, &ranges, control, &mut sink, |range, sink| {
-            if splice_of.get(range + 1) != Some(&splice_of[range]) {
-                splices[splice_of[range]].new = sink.take_pages()?;
-            }
-            Ok(())
-        })?;
+        let mut sink = self.sink_for(owner, &base.pages, control);
+        let shape = sink.pyramid_of(&base.info.grid).filter(|_| !ranges.is_empty());
+        let mut renewal = shape.as_ref().map(|shape| Renewal::of_change(shape, &base, &ranges));
+        let written = write_ranges(
+            &edited,
+            extent,
+            &ranges,
+            &mut renewal,
+            control,
+            &mut sink,
+            |range, sink| {
+                if splice_of.get(range + 1) != Some(&splice_of[range]) {
+                    splices[splice_of[range]].new = sink.take_pages()?;
+                }
+                Ok(())
+            },
+        )?;
         let mut info = base.info.clone();
         info.admit(written)?;
         if info != base.info {
             splices.push(description(&info, &mut sink)?);
         }
+        splices.extend(renewal.map(|it| it.finish(&mut sink)).transpose()?.into_iter().flatten());
         self.splice(owner, name, &splices, sink)
     }
 

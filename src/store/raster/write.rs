@@ -2,13 +2,16 @@
 
 use std::ops::Range;
 
+use super::renewal::Renewal;
 use crate::cell::{Cell, Window};
 use crate::control::Control;
-use crate::error::Result;
-use crate::page::Codec;
+use crate::error::{Result, error};
+use crate::grid::Grid;
+use crate::page::{Codec, PageRef};
+use crate::pyramid::{Fold, Folded, Shape};
 use crate::store::Sink;
 use crate::tree::coded::{Coded, Encoder, encode_run};
-use crate::tree::{Access, BRICK_LEVEL, Brick, Source, Span, Summary, chunks};
+use crate::tree::{Access, BRICK_LEVEL, Brick, Cursor, Source, Span, Summary, chunks};
 
 /// A task stops after this many bytes, so that a range that is denser than its cuts promised
 /// cannot fill the memory.
@@ -20,19 +23,32 @@ struct Batch {
     ends: Vec<usize>,
     bytes: Vec<u8>,
     summary: Summary,
+    /// The keys that they cover.
+    done: Range<u64>,
     rest: Range<u64>,
 }
 
-/// Writes the records of `keys`, and returns what they hold.
+/// A position among the records of a batch.
+struct BatchCursor<'a> {
+    batch: &'a Batch,
+    slot: usize,
+}
+
+/// Writes the records of `keys`. Returns what they hold, and the pages of the pyramid within them.
 pub fn write_records(
     source: &dyn Source,
-    extent: Window,
+    grid: &Grid,
     keys: Range<u64>,
     control: &Control,
     sink: &mut Sink,
-) -> Result<Summary> {
-    let tasks = chunks(source, keys, |left| (left / (8 * control.thread_count())).min(8))?;
-    write_ranges(source, extent, &tasks, control, sink, |_, _| Ok(()))
+) -> Result<(Summary, Vec<PageRef>)> {
+    let tasks = chunks(source, keys.clone(), |left| (left / (8 * control.thread_count())).min(8))?;
+    let shape = sink.pyramid_of(grid);
+    let mut renewal = shape.as_ref().map(|shape| Renewal::of_new(shape, keys));
+    let summary =
+        write_ranges(source, grid.extent(), &tasks, &mut renewal, control, sink, |_, _| Ok(()))?;
+    let splices = renewal.map(|renewal| renewal.finish(sink)).transpose()?;
+    Ok((summary, splices.into_iter().flatten().flat_map(|splice| splice.new).collect()))
 }
 
 /// Writes the records of each range, and calls `after` with its number once they are in the sink.
@@ -40,18 +56,26 @@ pub(super) fn write_ranges(
     source: &dyn Source,
     extent: Window,
     ranges: &[Range<u64>],
+    renewal: &mut Option<Renewal<'_>>,
     control: &Control,
     sink: &mut Sink,
     mut after: impl FnMut(usize, &mut Sink) -> Result<()>,
 ) -> Result<Summary> {
     let (mut summary, mut task) = (Summary::default(), 0);
+    let shape = renewal.as_ref().map(|renewal| renewal.shape);
+    let prepare = |keys: Range<u64>| {
+        let batch = encode(source, extent, keys)?;
+        Ok((shape.map(|shape| batch.fold(shape)).transpose()?, batch))
+    };
     control.in_order(
         ranges.len(),
-        |task| encode(source, extent, ranges[task].clone()),
-        |mut batch| loop {
-            let starts = [0].iter().chain(&batch.ends);
-            for ((&key, &start), &end) in batch.keys.iter().zip(starts).zip(&batch.ends) {
-                sink.push(Codec::RASTER, key, &batch.bytes[start..end])?;
+        |task| prepare(ranges[task].clone()),
+        |(mut folded, mut batch)| loop {
+            for (slot, &key) in batch.keys.iter().enumerate() {
+                sink.push(Codec::RASTER, key, batch.record(slot))?;
+            }
+            if let Some((renewal, folded)) = renewal.as_mut().zip(folded) {
+                renewal.take(batch.done, folded, sink)?;
             }
             summary.merge(batch.summary);
             if batch.rest.is_empty() {
@@ -59,7 +83,7 @@ pub(super) fn write_ranges(
                 return after(task - 1, sink);
             }
             control.report(task, ranges.len())?;
-            batch = encode(source, extent, batch.rest)?;
+            (folded, batch) = prepare(batch.rest)?;
         },
     )?;
     Ok(summary)
@@ -74,6 +98,7 @@ fn encode(source: &dyn Source, extent: Window, keys: Range<u64>) -> Result<Batch
         ends: Vec::new(),
         bytes: Vec::new(),
         summary: Summary::default(),
+        done: keys,
         rest,
     };
     while !batch.rest.is_empty() && batch.bytes.len() + 16 * batch.keys.len() < BATCH_BYTES {
@@ -100,5 +125,40 @@ fn encode(source: &dyn Source, extent: Window, keys: Range<u64>) -> Result<Batch
         batch.ends.push(batch.bytes.len());
         batch.rest.start = extent.next_key(span.end(key), BRICK_LEVEL);
     }
+    batch.done.end = batch.done.end.min(batch.rest.start);
     Ok(batch)
+}
+
+impl Batch {
+    fn record(&self, slot: usize) -> &[u8] {
+        &self.bytes[slot.checked_sub(1).map_or(0, |last| self.ends[last])..self.ends[slot]]
+    }
+
+    fn fold(&self, shape: &Shape) -> Result<Folded> {
+        Fold::range(shape, &mut BatchCursor { batch: self, slot: 0 }, self.done.clone())
+    }
+}
+
+impl Cursor for BatchCursor<'_> {
+    /// Only forwards.
+    fn seek(&mut self, key: u64) -> Result<Span> {
+        let Batch { keys, done, .. } = self.batch;
+        self.slot += keys[self.slot + 1..].iter().take_while(|&&next| next <= key).count();
+        let end = keys.get(self.slot + 1).copied().unwrap_or(done.end);
+        Ok(Coded(self.batch.record(self.slot))
+            .run()
+            .map_or(Span::Brick, |code| Span::Run { code, end }))
+    }
+
+    fn expand(&mut self, brick: &mut Brick) -> Result<()> {
+        let (record, key) = (self.batch.record(self.slot), self.batch.keys[self.slot]);
+        let onwards = &self.batch.bytes[self.batch.ends[self.slot] - record.len()..];
+        // Only a brick that was copied as it is stored can be.
+        let malformed = || error!(Corrupt, "the record for key {key} is malformed");
+        Coded(onwards).expand(record.len(), brick).ok_or_else(malformed)
+    }
+
+    fn coded(&self) -> Option<&[u8]> {
+        Some(self.batch.record(self.slot))
+    }
 }
