@@ -7,7 +7,7 @@ use crate::error::{Result, ensure, message};
 use crate::grid::Grid;
 use crate::store::raster::RasterInfo;
 use crate::tree::{NODATA, Source};
-use crate::warp::{Mapping, Method, Resampling, Target, Warp};
+use crate::warp::{Mapping, Method, Overview, Resampling, Target, Warp};
 
 /// Each warp reads several bricks of the one below for one of its own, and takes stack.
 const MOST_WARPS: u32 = 8;
@@ -53,6 +53,14 @@ impl Layer {
         self.warp(&Target::like(grid), method)
     }
 
+    /// The majority of each cell of this level, which is quick where the pyramid has it.
+    pub(crate) fn overview(&self, level: u8) -> Result<Self> {
+        if level == 0 {
+            return Ok(self.clone());
+        }
+        self.warp(&Target::new().factor(1 << level), Resampling::Majority)
+    }
+
     /// `source` has this layer's grid, and `info` describes its pixels.
     fn warped(
         &self,
@@ -79,7 +87,11 @@ impl Layer {
         let origin = (grid.to_string(), method);
         let mut info = RasterInfo { grid, ..info.clone() };
         info.summary.has_nodata |= !mapping.fills(method);
-        let source = Arc::new(Warp::new(source, mapping, method, NODATA));
+        let warp = Warp::new(source, mapping.clone(), method, NODATA);
+        let source = match self.lookup().filter(|_| method == Method::Majority) {
+            Some(lookup) => Overview::or_warp(lookup.raster.clone(), &info.grid, &mapping, warp),
+            None => Arc::new(warp),
+        };
         Ok(self.resampled(info, source, origin, doubts))
     }
 }

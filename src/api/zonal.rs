@@ -13,6 +13,8 @@ use crate::tree::{Access, SampleType, Source};
 
 /// The most small shapes that one task counts.
 const SHAPES_A_TASK: usize = 64;
+/// The pixels that a layer has for each zone, from which on the pyramid gains.
+const LARGE_ZONE: u64 = 1 << 22;
 
 /// The pixels of one class in one zone. See [`Layer::zonal`].
 #[derive(Clone, Debug, PartialEq, serde::Serialize)]
@@ -119,7 +121,10 @@ impl Layer {
     ) -> Result<Vec<ZoneAreas>> {
         let shapes = zones.into();
         let (zones, route) = (zones_of(shapes)?, shapes.route(self.grid())?);
-        let counts = match shapes.indexed(&route, coverage) {
+        // A zone by itself costs its border, which is less than its area only if that is large.
+        let are_large = self.grid().extent().pixels() / LARGE_ZONE > zones.len() as u64;
+        let by_borders = are_large && self.lookup().is_some_and(|lookup| lookup.raster.has_pyramid);
+        let counts = match shapes.indexed(&route, coverage).filter(|_| !by_borders) {
             Some(polygons) => self.count_in_one_pass(polygons, &zones)?,
             None => self.count_zones(&**self.source(), shapes, &zones, coverage)?,
         };

@@ -4,14 +4,14 @@ use std::ops::Range;
 
 use super::cover::{Cover, Fill, Part};
 use super::stencil::Stencil;
-use crate::cell::{Window, key};
+use crate::cell::{Cell, Window, key};
 use crate::control::Control;
 use crate::error::Result;
 use crate::grid::{Band, Metric};
 use crate::tree::kernel::{self, Rows, accelerated};
 use crate::tree::{
     Access, BRICK_LEVEL, BRICK_SIDE, Block, Brick, Code, Cursor, Interner, NODATA, Source, Span,
-    chunks, clip, for_each_block, ones,
+    Totals, chunks, clip, for_each_block, ones,
 };
 
 /// A cover with more pixels in its window is worth threads.
@@ -71,13 +71,16 @@ pub fn count(
     if Counter::is_enough_for(cover.window) {
         return Counter::new(source, metric, Access::Query).count(cover);
     }
-    let (tasks, mut total) = (tasks(source, cover)?, Counts::default());
+    let (tasks, mut total) = (tasks(source, metric, cover)?, Counts::default());
+    // With a pyramid, only a thin border is read, and may well be again.
+    let has_pyramid = source.cursor(Access::Query).totals(Cell::ROOT)? != Totals::Absent;
+    let access = if has_pyramid { Access::Query } else { Access::Stream };
     let count_task = |task: usize| {
-        let ((part, keys), mut counter) =
-            (&tasks[task], Counter::new(source, metric, Access::Stream));
-        match keys {
-            Some(keys) => counter.add_inside(part.area, keys.clone()),
-            None => counter.add_part(cover, part),
+        let mut counter = Counter::new(source, metric, access);
+        match &tasks[task] {
+            Task::Part(part) => counter.add_part(cover, part),
+            Task::Cell(cell, area) => counter.add_cell(*cell, *area),
+            Task::Keys(area, keys) => counter.add_pixels(*area, keys.clone()),
         }?;
         Ok(counter.counts)
     };
@@ -88,29 +91,68 @@ pub fn count(
     Ok(total.take_rows(metric))
 }
 
-/// A part, or a range of the keys in one that is covered throughout.
-type Task<'a> = (&'a Part, Option<Range<u64>>);
+enum Task<'a> {
+    Part(&'a Part),
+    /// An area of a cell, covered throughout.
+    Cell(Cell, Window),
+    /// Some keys of such an area.
+    Keys(Window, Range<u64>),
+}
 
-fn tasks<'a>(source: &dyn Source, cover: &'a Cover) -> Result<Vec<Task<'a>>> {
-    let is_divided =
-        |part: &Part| part.area.pixels() > LARGE && matches!(Fill::of(&part.near), Fill::Full(_));
-    let ranges = if cover.parts.iter().any(is_divided) {
-        chunks(source, cover.window.cell_keys(BRICK_LEVEL), |_| PAGES_A_TASK)?
-    } else {
-        Vec::new()
-    };
-    let mut tasks = Vec::new();
+fn tasks<'a>(source: &dyn Source, metric: &Metric, cover: &'a Cover) -> Result<Vec<Task<'a>>> {
+    let (mut tasks, mut cursor, mut ranges) = (Vec::new(), source.cursor(Access::Query), None);
     for part in &cover.parts {
-        if is_divided(part) {
+        if part.area.pixels() <= LARGE || !matches!(Fill::of(&part.near), Fill::Full(_)) {
+            tasks.push(Task::Part(part));
+        } else if cursor.totals(Cell::ROOT)? != Totals::Absent {
+            divide(&mut *cursor, metric, part.cell, part.area, &mut tasks)?;
+        } else {
+            let ranges: &Vec<_> = match &mut ranges {
+                Some(ranges) => ranges,
+                none => none
+                    .insert(chunks(source, cover.window.cell_keys(BRICK_LEVEL), |_| PAGES_A_TASK)?),
+            };
             let own = part.area.cell_keys(BRICK_LEVEL);
             let later = &ranges[ranges.partition_point(|keys| keys.end <= own.start)..];
             let within = later.iter().take_while(|keys| keys.start < own.end);
-            tasks.extend(within.map(|keys| (part, Some(keys.clone()))));
-        } else {
-            tasks.push((part, None));
+            tasks.extend(within.map(|keys| Task::Keys(part.area, keys.clone())));
         }
     }
     Ok(tasks)
+}
+
+/// Quarters an area of a cell until the pyramid answers for it, or it is little work.
+fn divide(
+    cursor: &mut dyn Cursor,
+    metric: &Metric,
+    cell: Cell,
+    area: Window,
+    tasks: &mut Vec<Task<'_>>,
+) -> Result<()> {
+    if area.pixels() > LARGE && matches!(way_into(cursor, metric, cell, area)?, Totals::Divided) {
+        return quarters(cell, area)
+            .try_for_each(|(cell, area)| divide(cursor, metric, cell, area, tasks));
+    }
+    tasks.push(Task::Cell(cell, area));
+    Ok(())
+}
+
+/// The totals of an area of a cell. Those of the whole cell only tell that its quarters may be known.
+fn way_into(cursor: &mut dyn Cursor, metric: &Metric, cell: Cell, area: Window) -> Result<Totals> {
+    let is_whole = cell.window().intersect(metric.grid().extent()) == Some(area);
+    Ok(match cell.level() {
+        ..=BRICK_LEVEL => Totals::Absent,
+        level if !is_whole && level == BRICK_LEVEL + 1 => Totals::Absent,
+        _ => match cursor.totals(cell)? {
+            Totals::Known(_) if !is_whole => Totals::Divided,
+            totals => totals,
+        },
+    })
+}
+
+fn quarters(cell: Cell, area: Window) -> impl Iterator<Item = (Cell, Window)> {
+    let children = cell.children().into_iter().flatten();
+    children.filter_map(move |child| Some((child, child.window().intersect(area)?)))
 }
 
 impl<'a> Counter<'a> {
@@ -132,24 +174,32 @@ impl<'a> Counter<'a> {
     fn add_part(&mut self, cover: &Cover, part: &Part) -> Result<()> {
         match Fill::of(&part.near) {
             Fill::Empty => Ok(()),
-            Fill::Full(_) if part.cell.level() > BRICK_LEVEL => {
-                self.add_inside(part.area, 0..key::END)
-            }
+            Fill::Full(_) if part.cell.level() > BRICK_LEVEL => self.add_cell(part.cell, part.area),
             _ if part.cell.level() == BRICK_LEVEL => self.add_brick(cover, part),
             _ => cover.children(part).try_for_each(|child| self.add_part(cover, &child)),
         }
     }
 
-    fn add_inside(&mut self, window: Window, keys: Range<u64>) -> Result<()> {
+    /// Adds an area of a cell, from the pyramid as far as that goes.
+    fn add_cell(&mut self, cell: Cell, area: Window) -> Result<()> {
+        match way_into(&mut *self.cursor, self.metric, cell, area)? {
+            Totals::Absent => self.add_pixels(area, 0..key::END),
+            Totals::Divided => {
+                quarters(cell, area).try_for_each(|(cell, area)| self.add_cell(cell, area))
+            }
+            Totals::Known(totals) => {
+                totals.iter().for_each(|it| self.counts.of(it.class).add_whole(it.pixels, it.area));
+                Ok(())
+            }
+        }
+    }
+
+    fn add_pixels(&mut self, window: Window, keys: Range<u64>) -> Result<()> {
         let Self { cursor, metric, counts, .. } = self;
         for_each_block(&mut **cursor, window, keys, |area, block| {
             match block {
                 Block::Uniform(code) => {
-                    let column =
-                        metric.parallel(area.bottom()).area - metric.parallel(area.row).area;
-                    counts
-                        .of(code)
-                        .add_whole(area.pixels(), i128::from(area.width) * i128::from(column));
+                    counts.of(code).add_whole(area.pixels(), metric.units_of(area))
                 }
                 Block::Mixed(brick, part) => {
                     let mut rows = [!0; 64];

@@ -14,8 +14,8 @@
 //! | `shelf` | The input bricks that were read last |
 //! | `slate`, `nearest` | An output brick in the making, and its nearest pixels |
 //! | `tally`, `blocks`, `poll` | Its votes: keeping them, counting a brick's, and finding them |
-//! | `source` | Runs and bricks |
 //! | `sight` | The input pixels under a picture, which needs none of those |
+//! | `source`, `overview` | Runs and bricks, and those that the input's pyramid has |
 
 mod blocks;
 mod chart;
@@ -25,6 +25,7 @@ mod image;
 mod link;
 mod mapping;
 mod nearest;
+mod overview;
 mod placement;
 mod poll;
 mod rect;
@@ -38,6 +39,7 @@ mod target;
 mod way;
 
 pub(crate) use mapping::Mapping;
+pub(crate) use overview::Overview;
 pub(crate) use placement::Placement;
 pub(crate) use resampling::Method;
 pub use resampling::Resampling;

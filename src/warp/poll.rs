@@ -1,7 +1,8 @@
 //! Collecting the votes of the input pixels whose centres fall in a window of the output.
 //!
 //! The input's quadtree is descended, so each of its pixels is met once. A run that lies within one
-//! output pixel votes as a whole, and so only the bricks along the output's edges are cut up.
+//! output pixel votes as a whole, as does a cell whose totals the pyramid has, and so only the bricks
+//! along the output's edges are cut up.
 
 use super::blocks::{Blocks, FEW_CODES};
 use super::chart::{Chart, Terrain};
@@ -16,7 +17,7 @@ use crate::control::pulse;
 use crate::error::Result;
 use crate::grid::Metric;
 use crate::tree::kernel::accelerated;
-use crate::tree::{BRICK_LEVEL, BRICK_SIDE, Code, ones};
+use crate::tree::{BRICK_LEVEL, BRICK_SIDE, Code, Total, Totals, ones};
 
 /// The place of a vote that falls outside the window.
 const OUTSIDE: u32 = u32::MAX;
@@ -66,8 +67,12 @@ impl Poll<'_, '_> {
                 if misses(bounds) {
                     return Ok(());
                 }
-                if run.is_none() {
-                    run = input.run_over(area)?;
+                let is_whole = whole.intersect(self.chart.extent) == Some(area);
+                let may_have_totals = run.is_none() && is_whole && cell.level() > BRICK_LEVEL;
+                match if may_have_totals { input.totals(cell)? } else { Totals::Absent } {
+                    Totals::Known(totals) if self.count_totals(&totals, bounds) => return Ok(()),
+                    Totals::Absent if run.is_none() => run = input.run_over(area)?,
+                    _ => {}
                 }
                 if run.is_some_and(|code| self.count_at_once(&fit, bounds, area, code)) {
                     return Ok(());
@@ -97,18 +102,42 @@ impl Poll<'_, '_> {
         cell.children().into_iter().flatten().try_for_each(|child| self.visit(input, child, run))
     }
 
+    /// How far east the images within `bounds` move to meet the output, if they do so once.
+    fn only_copy(&self, bounds: Rect) -> Option<f64> {
+        let mut copies = self.chart.way.copies(bounds, self.output);
+        copies.next().filter(|_| copies.next().is_none())
+    }
+
+    /// The place of the output pixel that holds all of `bounds`.
+    fn only_place(&self, bounds: Rect) -> Option<usize> {
+        let pixels = bounds.touched(self.output)?;
+        (pixels.pixels() == 1 && Rect::of(self.output).contains(bounds))
+            .then(|| (pixels.row % 64 * 64 + pixels.col % 64) as usize)
+    }
+
+    /// Counts a cell from its totals, if it lies in one output pixel.
+    fn count_totals(&mut self, totals: &[Total], bounds: Rect) -> bool {
+        let place = self.only_copy(bounds).and_then(|by| self.only_place(bounds.moved_east(by)));
+        let Some(place) = place else { return false };
+        for &Total { class, pixels, area } in totals {
+            let weight =
+                if self.rules.metric.is_some() { area.max(0) as u128 } else { pixels.into() };
+            self.tally.add(place, class, weight);
+        }
+        true
+    }
+
     /// Counts a run that lies in one output pixel, or that is all that some pixels hold.
     fn count_at_once(&mut self, fit: &Fit, bounds: Rect, area: Window, code: Code) -> bool {
-        let mut copies = self.chart.way.copies(bounds, self.output);
-        let (Some(by), None) = (copies.next(), copies.next()) else { return false };
+        let Some(by) = self.only_copy(bounds) else { return false };
         let bounds = bounds.moved_east(by);
-        let Some(pixels) = bounds.touched(self.output) else { return false };
-        if pixels.pixels() == 1 && Rect::of(self.output).contains(bounds) {
-            let column = self.rules.metric.as_ref().map_or(area.height.into(), |metric| {
-                (metric.parallel(area.bottom()).area - metric.parallel(area.row).area).max(0) as u64
-            });
-            let weight = u128::from(column) * u128::from(area.width);
-            self.tally.add((pixels.row % 64 * 64 + pixels.col % 64) as usize, code, weight);
+        if bounds.touched(self.output).is_none() {
+            return false;
+        }
+        if let Some(place) = self.only_place(bounds) {
+            let units =
+                self.rules.metric.as_ref().map(|metric| metric.units_of(area).max(0) as u128);
+            self.tally.add(place, code, units.unwrap_or(area.pixels().into()));
             return true;
         }
         if !(self.rules.is_compact && fit.is_upright()) {

@@ -1,10 +1,10 @@
 //! The input of a warp, with the bricks that were read last kept expanded.
 
-use crate::cell::{Window, key};
+use crate::cell::{Cell, Window, key};
 use crate::control::pulse;
 use crate::error::Result;
 use crate::tree::coded::Coded;
-use crate::tree::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Code, Cursor, Span};
+use crate::tree::{BRICK_KEYS, BRICK_LEVEL, BRICK_SIDE, Brick, Code, Cursor, Span, Totals};
 
 /// The bricks of any window of this many across and down have a slot each. Both are powers of two.
 const WIDE: (u32, u32) = (16, 8);
@@ -96,6 +96,10 @@ impl<'a> Shelf<'a> {
         Ok(self.brick(col, row)?.code(col, row))
     }
 
+    pub fn totals(&mut self, cell: Cell) -> Result<Totals> {
+        self.cursor.totals(cell)
+    }
+
     /// The value of a window that lies in one run.
     pub fn run_over(&mut self, window: Window) -> Result<Option<Code>> {
         let (keys, (slot, place)) =
@@ -130,6 +134,12 @@ impl<'a> Shelf<'a> {
     }
 
     fn uniform_by_runs(&mut self, window: Window) -> Result<Option<Code>> {
+        // A cell that has totals is mixed, which spares a look at any page of pixels.
+        let level = window.width.min(window.height).ilog2().saturating_sub(1) as u8;
+        let middle = key::interleave(window.col + window.width / 2, window.row + window.height / 2);
+        if level > BRICK_LEVEL && self.totals(Cell::at(middle, level))? != Totals::Absent {
+            return Ok(None);
+        }
         let (mut keys, mut value) = (window.cell_keys(BRICK_LEVEL), None);
         while !keys.is_empty() {
             keys.start = match self.cursor.seek(keys.start)? {

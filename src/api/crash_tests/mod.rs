@@ -71,6 +71,36 @@ fn edit_twice(root: &Path, disk: &Disk) -> Result<()> {
     paint(&mut writer, 9)
 }
 
+/// A layer that is noisy enough to have a pyramid, in a store of version 1.
+fn load_noise(root: &Path, _: &Disk) -> Result<()> {
+    let mut writer = Writer::open_with(root.join("store"), WriterOptions::new().format_version(1))?;
+    let (mut tx, mut random) = (writer.begin(), fastrand::Rng::with_seed(1));
+    tx.create("noise", &spec(), Some(0))?;
+    let pixels = Vec::from_iter((0..128 * 64).map(|_| u8::from(random.u8(..6) == 0)));
+    tx.write_window("noise", Window::new(0, 0, 128, 64), &pixels)?;
+    tx.commit()
+}
+
+fn upgrade(root: &Path, disk: &Disk) -> Result<()> {
+    let mut writer = writer(root, disk, 1 << 16)?;
+    writer.upgrade()?;
+    assert!(writer.store().layer("noise")?.pyramid_bytes()? > 0);
+    Ok(())
+}
+
+fn tag(root: &Path, disk: &Disk) -> Result<()> {
+    writer(root, disk, 1 << 16)?.tag("old")
+}
+
+fn copy_densely_and_edit(root: &Path, disk: &Disk) -> Result<()> {
+    let mut writer = writer(root, disk, 1 << 16)?;
+    let mut tx = writer.begin();
+    tx.set_dense(["noise"], true)?;
+    tx.copy("noise", "copy")?;
+    tx.fill("noise", Window::new(60, 9, 9, 9), Some(4))?;
+    tx.commit()
+}
+
 /// What a killed writer leaves.
 fn litter(root: &Path, _: &Disk) -> Result<()> {
     fs::create_dir(root.join("store/scratch"))?;
@@ -94,7 +124,7 @@ fn backup(root: &Path, disk: &Disk) -> Result<()> {
     Store::of(snapshot, Control::new()).backup(root.join("far/copy"))
 }
 
-/// All pixels of the store and of its copy, which must be sound. None yet counts as an empty one.
+/// The version and all pixels of the store and of its copy, which must be sound. None yet counts as an empty one.
 fn contents(root: &Path) -> [Vec<Vec<u8>>; 2] {
     ["store", "far/copy"].map(|name| {
         if !root.join(name).join("manifest").try_exists().unwrap() {
@@ -102,12 +132,18 @@ fn contents(root: &Path) -> [Vec<Vec<u8>>; 2] {
         }
         let store = Store::open(root.join(name)).unwrap();
         assert_eq!(store.verify().unwrap().faults.first().map(ToString::to_string), None);
-        let read = |name| {
+        let read = |layer: crate::Layer| {
             let mut pixels = vec![0; EXTENT.pixels() as usize];
-            store.layer(name).unwrap().read_window(EXTENT, &mut pixels).unwrap();
+            layer.read_window(EXTENT, &mut pixels).unwrap();
+            pixels.push(layer.is_dense().into());
             pixels
         };
-        store.layer_names().map(read).collect()
+        let mut contents =
+            vec![vec![store.format_version() as u8]; store.layer_names().count().min(1)];
+        for store in store.tag_names().map(|tag| store.at(tag).unwrap()).chain([store.clone()]) {
+            contents.extend(store.layer_names().map(|name| read(store.layer(name).unwrap())));
+        }
+        contents
     })
 }
 
@@ -208,4 +244,29 @@ fn a_compaction_survives_every_fault() {
 #[test]
 fn a_backup_survives_every_fault() {
     survives_every_fault(&[load, edit], backup);
+}
+
+#[test]
+fn an_upgrade_survives_every_fault() {
+    survives_every_fault(&[load_noise], upgrade);
+}
+
+#[test]
+fn a_tag_and_its_removal_survive_every_fault() {
+    survives_every_fault(&[load_noise, upgrade], tag);
+    let untag: Job = |root, disk| writer(root, disk, 1 << 16)?.untag("old");
+    survives_every_fault(&[load_noise, upgrade, tag, copy_densely_and_edit], untag);
+}
+
+#[test]
+fn a_change_of_form_a_copy_and_an_edit_of_a_pyramid_survive_every_fault() {
+    survives_every_fault(&[load_noise, upgrade, tag], copy_densely_and_edit);
+}
+
+#[test]
+fn a_compaction_of_shared_pages_survives_every_fault() {
+    let compact: Job = |root, disk| writer(root, disk, 1 << 16)?.compact_all();
+    let [before, after] =
+        survives_every_fault(&[load_noise, upgrade, tag, copy_densely_and_edit], compact);
+    assert!(after < before);
 }
