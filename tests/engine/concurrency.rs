@@ -138,6 +138,51 @@ fn a_killed_writer_leaves_a_whole_commit_and_no_lock() {
     assert!(advanced_alone > 0, "no child lived to commit");
 }
 
+/// From version 1: an upgrade, and then steps of dense layers, each commit tagged with its step.
+fn advance_with_tags(path: &Path) {
+    let options = WriterOptions::new().page_bytes(1000).format_version(1);
+    let mut writer = Writer::open_with(path, options.wait(Duration::from_secs(20))).unwrap();
+    advance(&mut writer);
+    writer.upgrade().unwrap();
+    writer.tag(&step_of(&writer.store()).to_string()).unwrap();
+    let mut tx = writer.begin();
+    tx.set_dense(["edited"], true).unwrap();
+    tx.commit().unwrap();
+    let store = writer.store();
+    if let [oldest, _, _, ..] = Vec::from_iter(store.tag_names())[..] {
+        writer.untag(oldest).unwrap();
+    }
+}
+
+#[test]
+fn a_writer_killed_among_upgrades_and_tags_leaves_every_tag_whole() {
+    if let Some(path) = as_child() {
+        return (0..1000).for_each(|_| advance_with_tags(path.as_ref()));
+    }
+    let (directory, mut random) = (directory(), fastrand::Rng::with_seed(2));
+    let started = std::time::Instant::now();
+    advance_with_tags(&directory.path().join("timed"));
+    let (one_round, mut tags) = (started.elapsed(), 0);
+    for round in 0..24 {
+        let path = directory.path().join(format!("store {}", round / 2));
+        let child = spawn("a_writer_killed_among_upgrades_and_tags_leaves_every_tag_whole", &path);
+        thread::sleep(one_round.mul_f64(2.0 * random.f64()));
+        drop(child);
+        if round % 2 == 1 {
+            advance_with_tags(&path);
+        }
+        let opened =
+            Store::open(&path).inspect_err(|it| assert_eq!(it.kind(), ErrorKind::NotAStore));
+        let Ok(store) = opened else { continue };
+        assert!(store.verify().unwrap().faults.is_empty());
+        for tag in store.tag_names() {
+            assert_eq!(step_of(&store.at(tag).unwrap()).to_string(), tag);
+            tags += 1;
+        }
+    }
+    assert!(tags >= 12);
+}
+
 #[test]
 fn four_reader_processes_see_only_whole_commits() {
     const STEPS: i64 = 60;

@@ -10,9 +10,9 @@ use quadrel::{
 use crate::plain::{Pixel, Plain};
 use crate::support::*;
 
-type Model = BTreeMap<String, Plain>;
+pub type Model = BTreeMap<String, Plain>;
 
-const NAMES: [&str; 3] = ["a", "../b", "c/ü d"];
+pub const NAMES: [&str; 3] = ["a", "../b", "c/ü d"];
 const VALUES: [Pixel; 6] = [Some(0), Some(1), Some(2), Some(-7), Some(70_000), None];
 const NODATA: i32 = -9999;
 
@@ -23,7 +23,7 @@ fn grid(window: Window) -> Grid {
         .unwrap()
 }
 
-fn random_step(random: &mut Rng, tx: &mut Transaction<'_>, model: &mut Model) {
+pub fn random_step(random: &mut Rng, tx: &mut Transaction<'_>, model: &mut Model) {
     let (name, other) = (pick(random, &NAMES), pick(random, &NAMES));
     let Some(plain) = model.get_mut(name) else {
         let ((width, height), value) = (size(random), pick(random, &VALUES));
@@ -92,7 +92,7 @@ fn random_step(random: &mut Rng, tx: &mut Transaction<'_>, model: &mut Model) {
     }
 }
 
-fn assert_store_holds(store: &Store, model: &Model) {
+pub fn assert_store_holds(store: &Store, model: &Model) {
     assert!(store.layer_names().eq(model.keys()));
     model.iter().for_each(|(name, plain)| assert_holds(&store.layer(name).unwrap(), plain));
 }
