@@ -25,7 +25,8 @@ impl Writer {
     ///
     /// let mut tx = writer.begin();
     /// tx.restore_layer("monday", "cover")?;
-    /// assert_eq!(tx.store().layer_names().count(), 3);
+    /// tx.copy_at("monday", "parks", "old parks")?;
+    /// assert_eq!(tx.store().layer_names().count(), 4);
     /// tx.restore("monday")?;
     /// assert_eq!(tx.store().layer_names().count(), 2);
     /// tx.commit()?;
@@ -55,19 +56,24 @@ impl Writer {
 
 impl Transaction<'_> {
     /// Makes the layers those of a tag: the others are dropped. All tags stay.
-    /// [`Writer::tag`] has an example of this and the next two.
+    /// [`Writer::tag`] has an example of this and the calls below.
     pub fn restore(&mut self, tag: &str) -> Result<()> {
         self.draft.restore(tag)
     }
 
     /// Brings one layer back as it was at a tag, in place of any layer of that name.
     pub fn restore_layer(&mut self, tag: &str, name: &str) -> Result<()> {
-        self.draft.restore_layer(tag, name)
+        self.replacing(name, |tx| tx.copy_at(tag, name, name))
     }
 
     /// Duplicates a layer of either kind. The two share their pages until one is edited, and then
     /// all but those that the edit touches.
     pub fn copy(&mut self, from: &str, to: &str) -> Result<()> {
-        self.draft.copy(from, to)
+        self.draft.copy(None, from, to)
+    }
+
+    /// Like [`Self::copy`], for a layer as it was at a tag.
+    pub fn copy_at(&mut self, tag: &str, from: &str, to: &str) -> Result<()> {
+        self.draft.copy(Some(tag), from, to)
     }
 }

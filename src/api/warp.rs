@@ -31,6 +31,7 @@ impl Layer {
     /// # Ok::<(), quadrel::Error>(())
     /// ```
     pub fn warp(&self, target: &Target, method: Resampling) -> Result<Self> {
+        self.check_warps()?;
         self.warped(self.source().clone(), self.info(), target, method.into())
     }
 
@@ -58,7 +59,22 @@ impl Layer {
         if level == 0 {
             return Ok(self.clone());
         }
-        self.warp(&Target::new().factor(1 << level), Resampling::Majority)
+        self.warped(
+            self.source().clone(),
+            self.info(),
+            &Target::new().factor(1 << level),
+            Method::Majority,
+        )
+    }
+
+    fn check_warps(&self) -> Result<()> {
+        ensure!(
+            self.source().warps() < MOST_WARPS,
+            InvalidArgument,
+            "the layer is already made of {MOST_WARPS} warps of one another, which is the limit; \
+             store it first"
+        );
+        Ok(())
     }
 
     /// `source` has this layer's grid, and `info` describes its pixels.
@@ -69,12 +85,6 @@ impl Layer {
         target: &Target,
         method: Method,
     ) -> Result<Self> {
-        ensure!(
-            source.warps() < MOST_WARPS,
-            InvalidArgument,
-            "the layer is already made of {MOST_WARPS} warps of one another, which is the limit; \
-             store it first"
-        );
         let (from, grid) = target.for_grid(self.grid())?;
         let mapping = Arc::new(Mapping::new(&from, &grid)?);
         let missed = mapping.reach().is_empty().then(|| {
@@ -112,6 +122,7 @@ impl Mask {
         let percents = bits.formula().map(|bit| if bit == NODATA { bit } else { 100 * bit });
         let mut info = bits.info().clone();
         info.summary.range = Some((0, 100));
+        bits.check_warps()?;
         bits.warped(percents, &info, target, Method::Mean)
     }
 }

@@ -43,19 +43,22 @@ impl Draft {
         Ok(())
     }
 
-    pub fn restore_layer(&mut self, tag: &str, name: &str) -> Result<()> {
-        self.tagged_layers(tag)?;
-        let entry = self.state.at(tag)?.entry(name).cloned();
-        self.put(
-            Holder::newest(name),
-            entry.map_err(|it| it.within(format_args!("at tag {tag:?}")))?,
-        );
-        Ok(())
-    }
-
-    pub fn copy(&mut self, from: &str, to: &str) -> Result<()> {
-        self.require_version_2("a copy that shares its pages")?;
-        let entry = self.state.entry(from)?.clone();
+    /// `from` is a layer of a tag, or without one of the draft.
+    pub fn copy(&mut self, tag: Option<&str>, from: &str, to: &str) -> Result<()> {
+        self.require_version_2(if tag.is_some() {
+            "a tag"
+        } else {
+            "a copy that shares its pages"
+        })?;
+        let entry = match tag {
+            Some(tag) => self
+                .state
+                .at(tag)?
+                .entry(from)
+                .cloned()
+                .map_err(|it| it.within(format_args!("at tag {tag:?}"))),
+            None => self.state.entry(from).cloned(),
+        }?;
         self.check_free(to)?;
         self.put(Holder::newest(to), entry);
         Ok(())

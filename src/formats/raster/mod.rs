@@ -9,7 +9,6 @@ mod geotiff;
 #[cfg(feature = "mbtiles")]
 mod mbtiles;
 mod mosaic;
-mod overview;
 mod picture;
 mod png;
 mod rows;

@@ -13,9 +13,9 @@ use crate::crs::GeoTags;
 use crate::crs::geokeys::{self, GeoKeys};
 use crate::error::{Result, ensure};
 use crate::formats::output::write_file;
-use crate::formats::raster::overview::STEP;
 use crate::formats::raster::sidecar;
 use crate::grid::Grid;
+use crate::pyramid::STEP;
 use crate::tree::{Sample, SampleType};
 
 const TILE_SIDE: u32 = 512;

@@ -6,7 +6,7 @@ use super::{key, level_for};
 use crate::api::Layer;
 use crate::cell::Window;
 use crate::error::{Result, ensure};
-use crate::formats::raster::overview::STEP;
+use crate::pyramid::STEP;
 use crate::warp::Resampling;
 
 const MAX_PIXELS: u64 = 1 << 25;

@@ -8,8 +8,8 @@ use super::classes::Classes;
 use super::{borders, encode, level_for, scatter};
 use crate::api::Layer;
 use crate::error::{Result, ensure};
-use crate::formats::raster::overview::STEP;
 use crate::grid::{Crs, Ellipsoid, Grid};
+use crate::pyramid::STEP;
 use crate::tree::NODATA;
 use crate::warp::Sight;
 
