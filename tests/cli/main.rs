@@ -11,6 +11,7 @@ mod regions;
 #[cfg(target_os = "linux")]
 mod syscalls;
 mod tables;
+mod versions;
 mod warp;
 
 use std::fs;

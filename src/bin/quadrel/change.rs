@@ -3,7 +3,6 @@
 use std::path::Path;
 
 use quadrel::{Grid, Layer, LayerSpec, Mask, SampleType, Store, Transaction};
-use serde_json::json;
 
 use crate::args::{self, ClassList, Out};
 use crate::failure::{Failure, Result};
@@ -40,17 +39,6 @@ pub fn rename(session: &mut Session, args: args::Rename) -> Result {
     session.change(&args.at.store, |tx| {
         Ok(tx.replacing(args.out.replaced(), |tx| tx.rename(&args.at.layer, &args.out.out))?)
     })
-}
-
-pub fn compact(session: &mut Session, store: &Path, all: bool) -> Result {
-    let mut writer = session.writer(store, false)?;
-    let before = writer.store().bytes_on_disk();
-    if all { writer.compact_all() } else { writer.compact() }?;
-    let after = writer.store().bytes_on_disk();
-    session.answer(
-        json!({"bytes_before": before, "bytes": after}),
-        format_args!("{before} bytes before, {after} now"),
-    )
 }
 
 pub fn complement(session: &mut Session, args: args::Complement) -> Result {
@@ -175,8 +163,9 @@ fn make(
     out: &Out,
     write: impl FnOnce(&Session, &Store, &mut Transaction<'_>) -> Result,
 ) -> Result<Store> {
-    let after = session.change(store, |tx| {
-        tx.replacing(out.replaced(), |tx| write(session, &tx.store(), tx))?;
+    let after = commit(session.writer_of_new_layer(store)?, |tx| {
+        let before = session.at_tag(tx.store())?;
+        tx.replacing(out.replaced(), |tx| write(session, &before, tx))?;
         Ok(tx.store())
     })?;
     announce(session, &after, &out.out)?;

@@ -7,6 +7,7 @@ use serde_json::{Value, json};
 
 use crate::session::Session;
 use crate::summary::summary;
+use crate::versions::commit_id;
 use crate::{Result, args};
 
 pub fn info(session: &mut Session, args: args::Info) -> Result {
@@ -41,7 +42,11 @@ pub fn info(session: &mut Session, args: args::Info) -> Result {
         layers.push(json);
         text.extend(["\n  ", &line]);
     }
-    let json = json!({"format_version": store.format_version(), "generation": store.generation(), "bytes": store.bytes_on_disk(), "layers": layers});
+    let tags = Vec::from_iter(store.tag_names());
+    if !tags.is_empty() {
+        text.extend(["\ntags: ", &tags.join(", ")]);
+    }
+    let json = json!({"format_version": store.format_version(), "generation": store.generation(), "bytes": store.bytes_on_disk(), "layers": layers, "commit_id": commit_id(&store), "tags": tags});
     session.answer(json, text)?;
     failure
 }

@@ -39,10 +39,13 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
                 options = options.for_update(tx.store().layer(name)?.grid())?;
             }
             let input = tx.opener().open(&args.inputs, options)?;
+            if args.dense && input.kind() == InputKind::Polygons {
+                return Err("--dense is for rasters, and these are polygons".into());
+            }
             let report = if args.update {
                 tx.update_from(name, &input)?
             } else {
-                tx.replacing(replaced, |tx| tx.load_from(name, &input))?
+                tx.dense(args.dense, |tx| tx.replacing(replaced, |tx| tx.load_from(name, &input)))?
             };
             Ok((report, input.kind(), input.warnings(), tx.store()))
         })?;

@@ -19,6 +19,7 @@ mod query;
 mod region;
 mod session;
 mod summary;
+mod versions;
 mod warp;
 
 use std::io::{self, Write};
@@ -77,7 +78,12 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Render(args) => picture::render(session, args),
         Command::Tile(args) => picture::tile(session, args),
         Command::Verify { store } => info::verify(session, &store),
-        Command::Compact { store, all } => change::compact(session, &store, all),
+        Command::Compact(args) => versions::compact(session, args),
+        Command::Tag(args) => versions::tag(session, args),
+        Command::Untag(args) => versions::untag(session, args),
+        Command::Restore(args) => versions::restore(session, args),
+        Command::Copy(args) => versions::copy(session, args),
+        Command::Upgrade { store } => versions::upgrade(session, &store),
         Command::Backup { store, destination } => Ok(session.read(&store)?.backup(destination)?),
         Command::Rename(args) => change::rename(session, args),
         Command::Drop(at) => session.change(&at.store, |tx| Ok(tx.drop_layer(&at.layer)?)),

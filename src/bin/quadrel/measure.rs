@@ -120,7 +120,8 @@ fn describe(
 }
 
 pub fn components(session: &mut Session, args: args::Components) -> Result {
-    let writer = args.label.as_ref().map(|_| session.writer(&args.at.store, false)).transpose()?;
+    let writer =
+        args.label.as_ref().map(|_| session.writer_of_new_layer(&args.at.store)).transpose()?;
     let store = session.read(&args.at.store)?;
     let whole = only(store.layer(&args.at.layer)?, &args.class)?;
     let (layer, window) = args.region.view(session, &store, &whole)?;

@@ -26,6 +26,9 @@ pub struct Session {
     pub json: bool,
     pub csv: bool,
     pub control: Control,
+    /// The tag to read at.
+    pub tag: Option<String>,
+    cache_bytes: Option<u64>,
     out: BufWriter<StdoutLock<'static>>,
     bar: Option<ProgressBar>,
     wait: Duration,
@@ -67,6 +70,8 @@ impl Session {
         Self {
             json: shared.json,
             csv: shared.csv,
+            tag: shared.tag,
+            cache_bytes: shared.cache_mib.map(|mib| u64::from(mib) << 20),
             control,
             out: BufWriter::with_capacity(1 << 16, io::stdout().lock()),
             bar,
@@ -128,7 +133,12 @@ impl Session {
     }
 
     pub fn read(&self, store: &Path) -> Result<Store> {
-        Ok(Store::open(store)?.with_control(self.control.clone()))
+        let store = Store::open(store)?.with_control(self.control.clone());
+        self.at_tag(self.cache_bytes.into_iter().fold(store, Store::with_cache_bytes))
+    }
+
+    pub fn at_tag(&self, newest: Store) -> Result<Store> {
+        Ok(if let Some(tag) = &self.tag { newest.at(tag)? } else { newest })
     }
 
     pub fn layer(&self, at: &At) -> Result<Layer> {
@@ -141,7 +151,20 @@ impl Session {
     }
 
     pub fn writer(&self, store: &Path, create: bool) -> Result<Writer> {
+        if self.tag.is_some() {
+            return Err("--at is for reading, and a tagged commit never changes; `quadrel restore` brings it back".into());
+        }
+        self.open_writer(store, create)
+    }
+
+    /// For a command that reads some layers, perhaps at a tag, and adds one to the newest commit.
+    pub fn writer_of_new_layer(&self, store: &Path) -> Result<Writer> {
+        self.open_writer(store, false)
+    }
+
+    fn open_writer(&self, store: &Path, create: bool) -> Result<Writer> {
         let options = WriterOptions::new().create(create).wait(self.wait);
+        let options = self.cache_bytes.into_iter().fold(options, WriterOptions::cache_bytes);
         Ok(Writer::open_with(store, options.control(self.control.clone()))?)
     }
 

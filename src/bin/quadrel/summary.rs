@@ -15,12 +15,12 @@ pub fn announce(session: &mut Session, store: &Store, name: &str) -> Result {
 /// A layer's description, and one line of it.
 pub fn summary(store: &Store, name: &str) -> Result<(Value, String)> {
     Ok(match AnyLayer::open(store, name)? {
-        AnyLayer::Raster(layer) => of_raster(&layer, name),
+        AnyLayer::Raster(layer) => of_raster(&layer, name)?,
         AnyLayer::Polygons(layer) => of_polygons(&layer, name),
     })
 }
 
-fn of_raster(layer: &Layer, name: &str) -> (Value, String) {
+fn of_raster(layer: &Layer, name: &str) -> Result<(Value, String)> {
     let (grid, bytes) = (layer.grid(), layer.bytes_on_disk().unwrap_or(0));
     let json = json!({
         "name": name,
@@ -38,16 +38,19 @@ fn of_raster(layer: &Layer, name: &str) -> (Value, String) {
         "colors": layer.palette().len(),
         "bytes": bytes,
         "names": layer.class_names().len(),
+    "dense": layer.is_dense(),
+    "pyramid_bytes": layer.pyramid_bytes()?,
     });
-    (
+    Ok((
         json,
         format!(
-            "{name}: {}x{} pixels of {}, {bytes} bytes",
+            "{name}: {}x{} pixels of {}, {bytes} bytes{}",
             grid.width(),
             grid.height(),
-            layer.sample_type()
+            layer.sample_type(),
+            if layer.is_dense() { ", dense" } else { "" }
         ),
-    )
+    ))
 }
 
 fn of_polygons(layer: &PolygonLayer, name: &str) -> (Value, String) {

@@ -20,6 +20,9 @@ pub struct Load {
     /// Lay the inputs' valid pixels over the layer
     #[arg(long, conflicts_with_all = ["replace", "extent"])]
     pub update: bool,
+    /// Store a raster in the dense form, which has about half the bytes and is slower to read
+    #[arg(long, conflicts_with = "update")]
+    pub dense: bool,
     /// The band to read, counted from 1
     #[arg(long, value_name = "N")]
     pub band: Option<u16>,

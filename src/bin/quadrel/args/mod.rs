@@ -7,6 +7,7 @@ mod load;
 mod picture;
 mod read;
 mod region;
+mod versions;
 mod warp;
 
 use std::path::PathBuf;
@@ -19,6 +20,7 @@ pub use load::*;
 pub use picture::*;
 pub use read::*;
 pub use region::*;
+pub use versions::*;
 pub use warp::*;
 
 /// Class rasters and polygons as linear quadtrees on disk.
@@ -40,6 +42,12 @@ pub struct Shared {
     /// Print a table as CSV
     #[arg(long, global = true, conflicts_with = "json")]
     pub csv: bool,
+    /// Read the commit that this tag keeps
+    #[arg(long = "at", global = true, value_name = "TAG")]
+    pub tag: Option<String>,
+    /// Keep at most so many MiB of decoded dense pages [default: 64]
+    #[arg(long, global = true, value_name = "N")]
+    pub cache_mib: Option<u32>,
     /// Use this many threads [default: one per core]
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
     pub threads: Option<u16>,
@@ -110,18 +118,25 @@ pub enum Command {
     Render(Render),
     /// Draw a web map tile of a layer in any CRS
     Tile(Tile),
-    /// Check every checksum, the key order and the index
+    /// Check every checksum, the key order, the pyramids and the index
     Verify {
         /// The store's directory
         store: PathBuf,
     },
-    /// Free the space that edits and dropped layers left
-    Compact {
+    /// Free the space that edits and dropped layers left, or make layers dense or plain
+    Compact(Compact),
+    /// Name the newest commit and keep it readable, or list the tags
+    Tag(Tag),
+    /// Remove a tag
+    Untag(Tagged),
+    /// Bring back the layers of a tag, or one of them
+    Restore(Restore),
+    /// Duplicate a layer without copying its pages
+    Copy(Rename),
+    /// Convert a store to the newest format, which older releases cannot read
+    Upgrade {
         /// The store's directory
         store: PathBuf,
-        /// A full compaction: free every unused byte, however much must be copied for it
-        #[arg(long)]
-        all: bool,
     },
     /// Copy the newest commit to a new store, even while it is being written
     Backup {

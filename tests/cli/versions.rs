@@ -1,0 +1,31 @@
+//! Tags, copies and dense layers through the command.
+
+use crate::Shell;
+
+#[test]
+fn an_edit_is_read_past_compared_and_undone() {
+    let shell = Shell::new();
+    shell.ok("create s a --size 100x100 --value 1");
+    shell.ok("tag s before");
+    shell.ok("fill s a --window 0,0,10,10 --value 2");
+    shell.ok("create s later --like a");
+    assert_eq!(
+        (shell.ok("get s a 1 1"), shell.ok("get s a 1 1 --at before")),
+        ("2\n".into(), "1\n".into())
+    );
+    assert!(shell.ok("tag s").starts_with("tag,generation,commit_id,layers\nbefore,1,"));
+
+    shell.ok("copy s a old --at before");
+    assert!(shell.ok("crosstab s old a").contains("\n1,2,100,"));
+    shell.ok("reclass s a doubled --map 1=7 --at before");
+    assert_eq!(shell.ok("get s doubled 1 1"), "7\n");
+    assert!(
+        shell.run("fill s a --window 0,0,1,1 --value 3 --at before").err.contains("never changes")
+    );
+    assert!(shell.run("info s --at after").err.contains("has no tag \"after\"; it has \"before\""));
+
+    shell.ok("compact s --dense a");
+    assert!(shell.ok("info s").contains("bytes, dense\n"));
+    assert!(shell.run("restore s before").err.contains("\"later\", so that was dropped"));
+    assert_eq!(shell.ok("get s a 1 1"), "1\n");
+}
