@@ -65,6 +65,7 @@ class Transaction:
         resolution: float | tuple[float, float] | None = None,
         method: Literal["nearest", "majority"] | None = None,
         legend: Any = None,
+        dense: bool = False,
     ) -> dict[str, Any]:
         """Loads a layer, and reports the number of `inputs` and of `conflicts` between them.
 
@@ -84,7 +85,7 @@ class Transaction:
         resamples them to the layer's own grid.
 
         `legend` is as in `set_legend`. Without it, one is looked for beside the files. An update
-        keeps the layer's.
+        keeps the layer's. `dense` is as in `set_dense`.
         """
         onto: dict[str, Any] = {"like": like, "to_crs": to_crs}
         onto |= {"resolution": resolution, "method": method}
@@ -92,7 +93,7 @@ class Transaction:
         if _shapes.is_shapes(source):
             for_others = [band, nodata, breaks, transform, palette, scheme, zoom, extent]
             for_others += [source_layer, encoding, legend]
-            if update or is_resampled or any(value is not None for value in for_others):
+            if update or dense or is_resampled or any(value is not None for value in for_others):
                 raise TypeError("only replace, crs, field and leaf_edges go with geometries")
             features = _shapes.features_of(source, field, None, crs)
             self._load_shapes(name, features, leaf_edges, replace)
@@ -104,6 +105,7 @@ class Transaction:
         unused: dict[str, object] = dict(for_paths) if paths is None else {"palette": palette}
         unused |= {"transform": transform} if paths or is_dataset else {"band": band}
         unused["replace"] = (replace and update) or None
+        unused["dense"] = (dense and update) or None
         unused["legend"] = legend if update else None
         for option in (option for option, value in unused.items() if value is not None):
             raise TypeError(f"{option} does not go with this source and the other options")
@@ -118,7 +120,7 @@ class Transaction:
             options = options.for_update(self._grid_of(name))
         if paths is not None:
             files = self._raw.open(paths, options, None)
-            return self._load_files(name, files, replace=replace, update=update)
+            return self._load_files(name, files, replace=replace, update=update, dense=dense)
         if is_dataset:
             raster = _inputs.of_dataset(source, 1 if band is None else band, crs, is_resampled)
         else:
@@ -138,7 +140,7 @@ class Transaction:
         if update:
             self.update(name, gathered.finish())
         else:
-            self.insert(name, gathered.finish(), replace=replace)
+            self.insert(name, gathered.finish(), replace=replace, dense=dense)
         return {"inputs": 1, "conflicts": 0}
 
     def load_polygons(
@@ -201,9 +203,27 @@ class Transaction:
         """
         self._raw.set_legend(name, legend_of(legend, field, encoding))
 
-    def insert(self, name: str, layer: Layer | Mask, *, replace: bool = False) -> None:
+    def insert(
+        self, name: str, layer: Layer | Mask, *, replace: bool = False, dense: bool = False
+    ) -> None:
         """Stores a layer or a mask, computing it in one pass."""
-        self._raw.insert((name, replace), layer.to_layer() if isinstance(layer, Mask) else layer)
+        layer = layer.to_layer() if isinstance(layer, Mask) else layer
+        self._raw.insert((name, replace), layer, bool(dense))
+
+    def set_dense(self, names: str | Iterable[str], dense: bool = True) -> None:
+        """Rewrites rasters in the dense form, or in the plain one.
+
+        A dense layer has about half the bytes. Each of its pages is decoded at its first use.
+        """
+        self._raw.set_dense([names] if isinstance(names, str) else list(names), bool(dense))
+
+    def copy(self, name: str, to: str, *, at: str | None = None, replace: bool = False) -> None:
+        """Duplicates a layer, as it is now or was `at` a tag. The two share their pages."""
+        self._raw.copy(name, (to, replace), at)
+
+    def restore(self, tag: str, layer: str | None = None) -> None:
+        """Brings back one layer of a tag, or else all, and drops those that the tag lacks."""
+        self._raw.restore(tag, layer)
 
     def update(self, name: str, patch: Layer) -> None:
         """Lays the valid pixels of another layer on the same lattice over a layer."""
@@ -300,10 +320,10 @@ class Transaction:
         self._raw.load_polygons((name, replace), features)
 
     def _load_files(
-        self, name: str, files: Input, *, replace: bool, update: bool
+        self, name: str, files: Input, *, replace: bool, update: bool, dense: bool = False
     ) -> dict[str, Any]:
         # A warning may be set to raise, so it comes before anything is stored.
         for warning in files.warnings():
             warnings.warn(warning, stacklevel=3)
-        inputs, conflicts = self._raw.load((name, replace), files, update)
+        inputs, conflicts = self._raw.load((name, replace), files, update, bool(dense))
         return {"inputs": inputs, "conflicts": conflicts}

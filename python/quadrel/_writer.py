@@ -12,11 +12,18 @@ class Writer:
     """The right to change a store, which one process holds at a time until `close`.
 
     A missing or empty directory becomes a store. If another writer has it for longer than `wait`
-    seconds, which may be `math.inf`, `InUseError` is raised.
+    seconds, which may be `math.inf`, `InUseError` is raised. The other options are as in `open`.
     """
 
-    def __init__(self, path: StrPath, *, wait: float = 0, threads: int | None = None) -> None:
-        self._raw = RawWriter(path, wait, threads)
+    def __init__(
+        self,
+        path: StrPath,
+        *,
+        wait: float = 0,
+        threads: int | None = None,
+        cache_bytes: int | None = None,
+    ) -> None:
+        self._raw = RawWriter(path, wait, threads, cache_bytes)
 
     @contextmanager
     def begin(self) -> Iterator[Transaction]:
@@ -36,6 +43,25 @@ class Writer:
         compaction.
         """
         self._raw.compact(all)
+
+    def tag(self, name: str) -> None:
+        """Names the last commit, which `open(path, at=name)` then reads whatever follows."""
+        self._raw.tag(name)
+
+    def untag(self, name: str) -> None:
+        """Removes a tag. The pages that only it kept are then unused."""
+        self._raw.untag(name)
+
+    def unused_bytes(self) -> int:
+        """The bytes that no layer or tag needs, which a full compaction would free."""
+        return self._raw.unused_bytes()
+
+    def upgrade(self) -> bool:
+        """Converts an older store to the newest format, which older releases cannot read.
+
+        Tells whether it was older.
+        """
+        return self._raw.upgrade()
 
     def close(self) -> None:
         """Lets the next writer in."""

@@ -31,6 +31,7 @@ def load(
     partitions: int = 16,
     replace: bool = False,
     wait: float = 0,
+    dense: bool = False,
     **options: Any,
 ) -> dict[str, Any]:
     """Loads raster files with one task for each key range, and commits them all at once.
@@ -39,6 +40,7 @@ def load(
     `like`, `to_crs`, `resolution`, `method` and `legend`. They and the report are as in
     `Transaction.load`. A task decodes only what its range needs. Zip files are unpacked and other
     formats converted once, here, into the store. If any task fails, nothing is committed.
+    A `dense` layer is compressed here too.
     """
     files = [os.path.abspath(path) for path in as_paths(paths) or []]
     # The tasks get the grid that these lead to.
@@ -57,7 +59,7 @@ def load(
         ranges = grid._split(partitions)
         write = delayed(_write_part, pure=False)
         parts = compute(*(write(os.path.abspath(store), shared, keys, options) for keys in ranges))
-        return {"inputs": inputs, "conflicts": tx._raw.adopt((name, replace), parts)}
+        return {"inputs": inputs, "conflicts": tx._raw.adopt((name, replace), parts, dense)}
 
 
 def stats(layer: Layer, *, partitions: int = 16, **options: Any) -> dict[str, Any]:

@@ -59,7 +59,7 @@ pub fn exception(error: quadrel::Error) -> PyErr {
                 .into()
         }
         ErrorKind::NotAStore => PyFileNotFoundError::new_err(message),
-        ErrorKind::NoSuchLayer => PyKeyError::new_err(message),
+        ErrorKind::NoSuchLayer | ErrorKind::NoSuchTag => PyKeyError::new_err(message),
         ErrorKind::AlreadyExists => PyFileExistsError::new_err(message),
         ErrorKind::InUse => InUseError::new_err(message),
         ErrorKind::NewerFormat => NewerFormatError::new_err(message),

@@ -139,6 +139,18 @@ impl Layer {
         self.inner.bytes_on_disk()
     }
 
+    /// The part of those that holds class totals of large cells and overviews.
+    #[getter]
+    fn pyramid_bytes(&self) -> PyResult<u64> {
+        self.inner.pyramid_bytes().map_err(exception)
+    }
+
+    /// Whether it is stored in the dense form.
+    #[getter]
+    fn is_dense(&self) -> bool {
+        self.inner.is_dense()
+    }
+
     /// Whether any pixel may be nodata.
     #[getter]
     fn has_nodata(&self) -> bool {

@@ -15,19 +15,33 @@ use crate::polygons::PolygonLayer;
 
 /// One commit of a store, which maps names to layers and never changes until it is refreshed.
 ///
-/// It survives a fork. Pickled, it and its layers open the newest commit where they arrive.
+/// It survives a fork. Pickled, it and its layers open the newest commit where they arrive, or
+/// the same tag.
 #[pyclass(frozen, mapping, module = "quadrel")]
 pub struct Store {
     inner: std::sync::RwLock<quadrel::Store>,
     recipe: Option<Recipe>,
 }
 
-/// Opens the newest commit of a store. Long calls use `threads` threads, by default one per core.
+/// Opens the newest commit of a store, or the one `at` a tag. Long calls use `threads` threads, by
+/// default one per core. At most `cache_bytes` of decoded dense pages are kept, by default 64 MiB.
 #[pyfunction]
-#[pyo3(signature = (path, threads=None))]
-pub fn open(py: Python<'_>, path: PathBuf, threads: Option<usize>) -> PyResult<Store> {
-    let store = run(py, || quadrel::Store::open(path))?.with_control(control(threads));
-    let recipe = recipe(&py.import("quadrel")?, "open", (store.path(), threads))?;
+#[pyo3(signature = (path, threads=None, at=None, cache_bytes=None))]
+pub fn open(
+    py: Python<'_>,
+    path: PathBuf,
+    threads: Option<usize>,
+    at: Option<&str>,
+    cache_bytes: Option<u64>,
+) -> PyResult<Store> {
+    let store = run(py, || {
+        let store = cache_bytes
+            .into_iter()
+            .fold(quadrel::Store::open(path)?, quadrel::Store::with_cache_bytes);
+        at.map_or(Ok(store.clone()), |tag| store.at(tag))
+    })?
+    .with_control(control(threads));
+    let recipe = recipe(&py.import("quadrel")?, "open", (store.path(), threads, at, cache_bytes))?;
     Ok(Store { inner: store.into(), recipe: Some(recipe) })
 }
 
@@ -53,6 +67,35 @@ impl Store {
     #[getter]
     fn generation(&self) -> u64 {
         self.snapshot().generation()
+    }
+
+    /// Random hexadecimal digits that tell this commit from every other.
+    #[getter]
+    fn commit_id(&self) -> String {
+        format!("{:016x}", self.snapshot().commit_id())
+    }
+
+    /// The store's own format version.
+    #[getter]
+    fn format_version(&self) -> u32 {
+        self.snapshot().format_version()
+    }
+
+    /// The tag that this snapshot was taken at, or None.
+    #[getter]
+    fn tag(&self) -> Option<String> {
+        self.snapshot().tag().map(Into::into)
+    }
+
+    /// The names of all tags, sorted.
+    fn tag_names(&self) -> Vec<String> {
+        self.snapshot().tag_names().map(Into::into).collect()
+    }
+
+    /// The commit that a tag keeps.
+    fn at(slf: &Bound<'_, Self>, tag: &str) -> PyResult<Self> {
+        let inner = slf.get().snapshot().at(tag).map_err(exception)?.into();
+        Ok(Self { inner, recipe: Some(recipe(slf, "at", (tag,))?) })
     }
 
     /// The size of the page files, unused pages included.
@@ -90,7 +133,7 @@ impl Store {
         Ok(has_moved)
     }
 
-    /// Checks every checksum, the key order and the index. The result has `ok` and the `faults`.
+    /// Checks every checksum, the key order, the pyramids and the index. The result has `ok` and the `faults`.
     fn verify<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
         let store = self.snapshot();
         let report = run(py, || store.verify())?;

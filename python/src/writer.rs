@@ -73,7 +73,13 @@ impl RawWriter {
 #[pymethods]
 impl RawWriter {
     #[new]
-    fn new(py: Python<'_>, path: PathBuf, wait: f64, threads: Option<usize>) -> PyResult<Self> {
+    fn new(
+        py: Python<'_>,
+        path: PathBuf,
+        wait: f64,
+        threads: Option<usize>,
+        cache_bytes: Option<u64>,
+    ) -> PyResult<Self> {
         if wait.is_nan() || wait < 0.0 {
             return Err(PyValueError::new_err(format!(
                 "wait={wait} is not a number of seconds from 0 up"
@@ -81,6 +87,7 @@ impl RawWriter {
         }
         let wait = Duration::try_from_secs_f64(wait).unwrap_or(Duration::MAX);
         let options = WriterOptions::new().wait(wait).control(control(threads));
+        let options = cache_bytes.into_iter().fold(options, WriterOptions::cache_bytes);
         let writer = run(py, || quadrel::Writer::open_with(path, options))?;
         Ok(Self { idle: Some(writer), active: None })
     }
@@ -95,6 +102,22 @@ impl RawWriter {
     fn compact(&mut self, py: Python<'_>, all: bool) -> PyResult<()> {
         let writer = self.idle()?;
         run(py, || if all { writer.compact_all() } else { writer.compact() })
+    }
+
+    fn tag(&mut self, py: Python<'_>, name: &str) -> PyResult<()> {
+        self.idle().and_then(|writer| run(py, || writer.tag(name)))
+    }
+
+    fn untag(&mut self, py: Python<'_>, name: &str) -> PyResult<()> {
+        self.idle().and_then(|writer| run(py, || writer.untag(name)))
+    }
+
+    fn upgrade(&mut self, py: Python<'_>) -> PyResult<bool> {
+        self.idle().and_then(|writer| run(py, || writer.upgrade()))
+    }
+
+    fn unused_bytes(&mut self, py: Python<'_>) -> PyResult<u64> {
+        self.idle().and_then(|writer| run(py, || writer.unused_bytes()))
     }
 
     fn begin(&mut self) -> PyResult<()> {
@@ -148,9 +171,17 @@ impl RawWriter {
         target: Target,
         input: &Input,
         update: bool,
+        dense: bool,
     ) -> PyResult<(usize, u64)> {
+        if dense && input.0.kind() == InputKind::Polygons {
+            return Err(PyValueError::new_err("dense is for rasters, and these are polygons"));
+        }
         let report = self.make(py, target, |tx, name| {
-            if update { tx.update_from(name, &input.0) } else { tx.load_from(name, &input.0) }
+            if update {
+                tx.update_from(name, &input.0)
+            } else {
+                tx.dense(dense, |tx| tx.load_from(name, &input.0))
+            }
         })?;
         Ok((report.inputs, report.conflicts))
     }
@@ -202,8 +233,32 @@ impl RawWriter {
         self.step(py, |tx| tx.set_legend(name, &legend.0))
     }
 
-    fn insert(&mut self, py: Python<'_>, target: Target, layer: &Layer) -> PyResult<()> {
-        self.make(py, target, |tx, name| tx.insert(name, &layer.inner))
+    fn insert(
+        &mut self,
+        py: Python<'_>,
+        target: Target,
+        layer: &Layer,
+        dense: bool,
+    ) -> PyResult<()> {
+        self.make(py, target, |tx, name| tx.dense(dense, |tx| tx.insert(name, &layer.inner)))
+    }
+
+    fn set_dense(&mut self, py: Python<'_>, names: Vec<String>, dense: bool) -> PyResult<()> {
+        self.step(py, |tx| tx.set_dense(names.iter().map(String::as_str), dense))
+    }
+
+    fn copy(&mut self, py: Python<'_>, from: &str, to: Target, at: Option<&str>) -> PyResult<()> {
+        self.make(py, to, |tx, to| match at {
+            Some(tag) => tx.copy_at(tag, from, to),
+            None => tx.copy(from, to),
+        })
+    }
+
+    fn restore(&mut self, py: Python<'_>, tag: &str, layer: Option<&str>) -> PyResult<()> {
+        self.step(py, |tx| match layer {
+            Some(layer) => tx.restore_layer(tag, layer),
+            None => tx.restore(tag),
+        })
     }
 
     fn update(&mut self, py: Python<'_>, name: &str, patch: &Layer) -> PyResult<()> {
@@ -320,12 +375,18 @@ impl RawWriter {
     }
 
     /// Returns the number of conflicts.
-    fn adopt(&mut self, py: Python<'_>, target: Target, parts: Vec<Vec<u8>>) -> PyResult<u64> {
+    fn adopt(
+        &mut self,
+        py: Python<'_>,
+        target: Target,
+        parts: Vec<Vec<u8>>,
+        dense: bool,
+    ) -> PyResult<u64> {
         self.make(py, target, |tx, name| {
             let parts = parts.iter().map(|bytes| Part::from_bytes(bytes));
             let parts = parts.collect::<quadrel::Result<Vec<_>>>()?;
             let conflicts = parts.iter().map(Part::conflicts).sum();
-            tx.adopt(name, parts).map(|()| conflicts)
+            tx.dense(dense, |tx| tx.adopt(name, parts)).map(|()| conflicts)
         })
     }
 }
