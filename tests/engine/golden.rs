@@ -1,5 +1,5 @@
-//! The store in tests/golden/v1 was written in format version 1, and must read in every release.
-//! It is never written again: a new format version gets a new store beside it.
+//! The stores in tests/golden were written in their format versions, and must read in every release.
+//! They are never written again: a new format version gets a new store beside it.
 
 use std::path::{Path, PathBuf};
 
@@ -14,7 +14,7 @@ fn golden() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/v1")
 }
 
-fn hash(col: u32, row: u32) -> i64 {
+pub fn hash(col: u32, row: u32) -> i64 {
     ((col * 64 + row).wrapping_mul(2_654_435_761) >> 8).into()
 }
 
@@ -169,4 +169,16 @@ fn what_the_golden_store_holds_is_still_written_in_as_many_bytes() {
         Store::open(&directory).unwrap().bytes_on_disk(),
         Store::open(golden()).unwrap().bytes_on_disk()
     );
+}
+
+#[test]
+fn the_golden_store_stays_in_version_1_until_it_is_upgraded() {
+    let directory = directory();
+    Store::open(golden()).unwrap().backup(&directory).unwrap();
+    let mut writer = Writer::open(&directory).unwrap();
+    writer.compact_all().unwrap();
+    assert_eq!(Store::open(&directory).unwrap().format_version(), 1);
+    assert!(writer.upgrade().unwrap());
+    assert_eq!(Store::open(&directory).unwrap().format_version(), 2);
+    check(directory.path());
 }

@@ -6,6 +6,7 @@ mod damage;
 mod edits;
 mod geodesy;
 mod golden;
+mod golden_2;
 mod overlays;
 mod parts;
 mod plain;
