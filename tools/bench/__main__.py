@@ -14,6 +14,7 @@ from . import (
     regions,
     report,
     scale,
+    summaries,
     tiles,
     warps,
 )
@@ -42,6 +43,8 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "mosaic": lambda: scale.mosaic(work, raster("koppen")),
         "circles": lambda: regions.circles(work),
         "coverage": lambda: regions.coverage(work, raster("koppen")),
+        "pyramid": lambda: summaries.big(work),
+        "upkeep": lambda: summaries.upkeep(work),
         "tiles": lambda: tiles.every_zoom(work),
         "web": lambda: scale.web_tiles(work),
         "large": lambda: scale.large_store(work, arguments.big),
@@ -50,7 +53,7 @@ def comparisons(arguments: argparse.Namespace) -> Iterator[Row]:
         "unsuited": lambda: scale.unsuited(work),
         "costs": lambda: costs.bounded(work),
     }
-    per_raster = {group.__name__: group for group in rasters.GROUPS}
+    per_raster = {group.__name__: group for group in [*rasters.GROUPS, summaries.dense]}
     groups = arguments.groups or [*per_raster, *([] if given else others)]
     if groups == ["all"]:
         groups = [*per_raster, *others]

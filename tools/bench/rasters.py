@@ -109,7 +109,7 @@ def storage(subject: Subject) -> Iterator[Row]:
         for file in subject.store.rglob("*")
         if "index" not in file.relative_to(subject.store).parts
     ]
-    size = sum(file.stat().st_size for file in files if file.is_file())
+    size = sum(file.stat().st_size for file in files if file.is_file()) - layer.pyramid_bytes
     yield subject.row(
         "Bytes on disk", size, subject.cog.stat().st_size, "ZSTD COG", (1, 1 / 1.4), "B"
     )
