@@ -3,10 +3,11 @@
 use std::cell::Cell;
 use std::collections::BTreeMap;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::mpsc::{self, RecvTimeoutError};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, OnceLock, PoisonError};
 use std::time::{Duration, Instant};
-use std::{fmt, thread};
+use std::{fmt, iter, thread};
 
 use crate::error::{Result, ensure, error};
 
@@ -14,6 +15,8 @@ use crate::error::{Result, ensure, error};
 const PATIENCE: Duration = Duration::from_micros(200);
 /// While a task takes longer, the callback hears the last share again, and so can cancel it.
 const SILENCE: Duration = Duration::from_millis(50);
+/// A thread that is blocked looks this often whether its call was cancelled.
+pub(crate) const GLANCE: Duration = Duration::from_millis(20);
 
 type Callback = dyn Fn(f64) -> ControlFlow<()> + Send + Sync;
 
@@ -77,10 +80,31 @@ impl Control {
     }
 
     pub(crate) fn report(&self, done: usize, total: usize) -> Result<()> {
-        match self.progress.as_ref().map(|tell| tell(done as f64 / total.max(1) as f64)) {
-            Some(ControlFlow::Break(())) => Err(error!(Cancelled, "cancelled")),
-            _ => Ok(()),
-        }
+        let Some(tell) = &self.progress else { return Ok(()) };
+        let share = done as f64 / total.max(1) as f64;
+        LAST_REPORT.set((Arc::as_ptr(tell).addr(), if done < total { share } else { 0.0 }));
+        ensure!(tell(share).is_continue(), Cancelled, "cancelled");
+        Ok(())
+    }
+
+    /// Reports, and lets this thread's watch repeat that share.
+    pub(crate) fn report_watched(&self, done: usize, total: usize) -> Result<()> {
+        self.report(done, total)?;
+        Watch::heard(done as f64 / total.max(1) as f64);
+        Ok(())
+    }
+
+    /// Runs `work` so that [`look`] can cancel it: by the call that this thread works for, or else
+    /// by the callback, which hears the share of an unfinished pass again.
+    pub(crate) fn watching<T>(&self, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let Some(tell) = self.progress.as_ref().filter(|_| !is_in_a_call()) else { return work() };
+        let (listener, share) = LAST_REPORT.get();
+        let share = if listener == Arc::as_ptr(tell).addr() { share } else { 0.0 };
+        // Or a long series of short waits would never ask.
+        ensure!(tell(share).is_continue(), Cancelled, "cancelled");
+        let _watching = Watch::start(&Arc::default(), self.progress.clone());
+        Watch::heard(share);
+        work()
     }
 
     /// Runs `produce` for tasks `0..tasks` in parallel and hands the results to `consume` in
@@ -102,8 +126,7 @@ impl Control {
             }
             for task in 0..tasks {
                 consume(line.result_of(task, &produce)?)?;
-                self.report(task + 1, tasks)?;
-                Watch::heard((task + 1) as f64 / tasks as f64);
+                self.report_watched(task + 1, tasks)?;
             }
             Ok(())
         })
@@ -125,7 +148,71 @@ pub(crate) fn pulse() -> Result<()> {
     if PULSES.get() == 0 { Watch::look() } else { Ok(()) }
 }
 
-/// Whether this thread works for a call of [`Control::in_order`].
+/// As [`pulse`], for a thread that waits: it calls this once in a [`GLANCE`].
+pub(crate) fn look() -> Result<()> {
+    Watch::look()
+}
+
+/// Sleeps, unless the call is cancelled meanwhile.
+pub(crate) fn pause(time: Duration) -> Result<()> {
+    let started = Instant::now();
+    while let Some(left) = time.checked_sub(started.elapsed()) {
+        look()?;
+        thread::sleep(left.min(GLANCE));
+    }
+    Ok(())
+}
+
+/// Runs `work` to its end although the call is cancelled, to clean up after it.
+pub(crate) fn unwatched<T>(work: impl FnOnce() -> T) -> T {
+    let _watching = Watching(WATCH.take());
+    work()
+}
+
+/// Runs tasks that wait more than they compute on up to `threads` threads, whatever the number of
+/// cores. The first failure ends them all, and so does the end of the call that this is part of.
+pub(crate) fn at_once<T: Send>(
+    tasks: usize,
+    threads: usize,
+    run: impl Fn(usize) -> Result<T> + Sync,
+) -> Result<Vec<T>> {
+    let (next, is_over) = (AtomicUsize::new(0), Arc::<AtomicBool>::default());
+    let (sender, outcomes) = mpsc::channel();
+    thread::scope(|scope| {
+        let start_helper = |_: &usize| {
+            let (sender, next, is_over, run) = (sender.clone(), &next, &is_over, &run);
+            let help = move || {
+                let _watching = Watch::start(is_over, None);
+                let claimed = iter::repeat_with(|| next.fetch_add(1, Relaxed));
+                for task in claimed.take_while(|&task| task < tasks && look().is_ok()) {
+                    let _ = sender.send(run(task).map(|result| (task, result)));
+                }
+            };
+            thread::Builder::new().spawn_scoped(scope, help).is_ok()
+        };
+        if tasks < 2 || (0..threads.min(tasks)).take_while(start_helper).count() == 0 {
+            return (0..tasks).map(&run).collect();
+        }
+        drop(sender);
+        let mut results = BTreeMap::new();
+        let mut gather = || {
+            while results.len() < tasks {
+                match outcomes.recv_timeout(GLANCE) {
+                    Ok(outcome) => results.extend([outcome?]),
+                    Err(RecvTimeoutError::Timeout) => {}
+                    Err(_) => return Err(error!(Cancelled, "a worker thread stopped")),
+                }
+                look()?;
+            }
+            Ok(())
+        };
+        let outcome = gather();
+        is_over.store(true, Relaxed);
+        outcome.map(|()| results.into_values().collect())
+    })
+}
+
+/// Whether this thread works for a call of [`Control::in_order`] or [`Control::watching`].
 pub(crate) fn is_in_a_call() -> bool {
     let watch = WATCH.take();
     let is_watching = watch.is_some();
@@ -133,6 +220,8 @@ pub(crate) fn is_in_a_call() -> bool {
     is_watching
 }
 
+// The address of the callback that this thread last reported to, and the share if below 1.
+thread_local!(static LAST_REPORT: Cell<(usize, f64)> = const { Cell::new((0, 0.0)) });
 thread_local!(static WATCH: Cell<Option<Watch>> = const { Cell::new(None) });
 
 /// What a thread knows of the call that it works for.

@@ -9,7 +9,7 @@ pub type Result<T, E = Error> = std::result::Result<T, E>;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum ErrorKind {
-    /// The operating system refused a read, write or sync.
+    /// The operating system or a server refused a read, write or sync.
     Io,
     /// The path holds no store.
     NotAStore,
@@ -37,6 +37,8 @@ pub enum ErrorKind {
     NoSuchTag,
     /// The call needs a newer format than the store has, which an upgrade gives it.
     OlderFormat,
+    /// The file at a URL was replaced while it was being read. Opening it again reads the new one.
+    Replaced,
 }
 
 /// Who called, which decides how a [`Message`] spells an option.

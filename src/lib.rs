@@ -125,6 +125,7 @@ mod formats;
 pub mod fuzzing;
 mod grid;
 mod ingest;
+mod net;
 mod page;
 mod polygon;
 mod pyramid;
