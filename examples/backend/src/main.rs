@@ -11,7 +11,7 @@ use axum::http::{StatusCode, header};
 use axum::response::{IntoResponse, Response};
 use axum::routing::get;
 use axum::{Json, Router};
-use quadrel::{Control, ErrorKind, Layer, StatsOptions, Store, Window};
+use quadrel::{Control, ErrorKind, Layer, StatsOptions, Store, TileOptions, Window};
 use serde::Deserialize;
 use serde_json::json;
 
@@ -114,7 +114,9 @@ async fn tile(
     let row = row.ok_or_else(|| {
         Failure(StatusCode::BAD_REQUEST, format!("there is no tile {zoom}/{col}/{file}"))
     })?;
-    let png = with_layer(store, name, move |layer| Ok(layer.tile(zoom, col, row)?)).await?;
+    let options = TileOptions::new().rgba(true);
+    let png =
+        with_layer(store, name, move |layer| Ok(layer.tile_with(zoom, col, row, options)?)).await?;
     Ok(([(header::CONTENT_TYPE, "image/png")], png).into_response())
 }
 

@@ -94,10 +94,10 @@ fn answers_come_from_whole_and_current_commits_and_bad_requests_get_their_cause(
         }
     });
 
-    let mut decoder =
-        png::Decoder::new(std::io::Cursor::new(server.get("/cover/tiles/0/0/0.png").1));
-    decoder.set_transformations(png::Transformations::ALPHA);
-    let mut picture = decoder.read_info().unwrap();
+    let mut picture =
+        png::Decoder::new(std::io::Cursor::new(server.get("/cover/tiles/0/0/0.png").1))
+            .read_info()
+            .unwrap();
     let mut colors = vec![0; 256 * 256 * 4];
     picture.next_frame(&mut colors).unwrap();
     let cover = writer.store().layer("cover").unwrap();

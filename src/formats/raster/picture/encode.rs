@@ -88,10 +88,7 @@ pub fn tile(size: u32, colors: &[Rgba], indices: &[u32]) -> Result<Vec<u8>> {
     palette.dedup();
     match palette[..] {
         [color] => flat_tile(size, color),
-        _ if palette.len() > 256 => {
-            let pixels = Vec::from_iter(indices.iter().map(|&index| colors[index as usize]));
-            square(size, None, BitDepth::Eight, pixels.as_flattened())
-        }
+        _ if palette.len() > 256 => rgba_tile(size, colors, indices),
         _ => {
             let places = colors.iter().map(|color| palette.binary_search(color).unwrap_or(0) as u8);
             let table = Vec::from_iter(places);
@@ -99,6 +96,11 @@ pub fn tile(size: u32, colors: &[Rgba], indices: &[u32]) -> Result<Vec<u8>> {
             square(size, Some(&palette), BitDepth::Eight, &bytes)
         }
     }
+}
+
+pub fn rgba_tile(size: u32, colors: &[Rgba], indices: &[u32]) -> Result<Vec<u8>> {
+    let pixels = Vec::from_iter(indices.iter().map(|&index| colors[index as usize]));
+    square(size, None, BitDepth::Eight, pixels.as_flattened())
 }
 
 pub fn flat_tile(size: u32, color: Rgba) -> Result<Vec<u8>> {

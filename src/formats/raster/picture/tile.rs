@@ -25,6 +25,7 @@ static WEB_MERCATOR: LazyLock<Crs> =
 pub struct TileOptions {
     size: Option<u32>,
     leaves: bool,
+    rgba: bool,
 }
 
 impl TileOptions {
@@ -43,6 +44,12 @@ impl TileOptions {
     #[must_use]
     pub fn leaves(self, leaves: bool) -> Self {
         Self { leaves, ..self }
+    }
+
+    /// Gives four bytes a pixel, for a reader that takes no palette. That is larger and slower.
+    #[must_use]
+    pub fn rgba(self, rgba: bool) -> Self {
+        Self { rgba, ..self }
     }
 }
 
@@ -81,7 +88,7 @@ impl Layer {
     /// let mut writer = Writer::open(&path)?;
     /// let mut tx = writer.begin();
     /// tx.create("sea", &LayerSpec::new(grid, SampleType::U8), Some(0))?;
-    /// let options = TileOptions::new().size(512).leaves(true);
+    /// let options = TileOptions::new().size(512).leaves(true).rgba(true);
     /// let png = tx.store().layer("sea")?.tile_with(0, 0, 0, options)?;
     /// assert_eq!(png[16..20], 512u32.to_be_bytes());
     /// # Ok::<(), quadrel::Error>(())
@@ -100,7 +107,11 @@ impl Layer {
         );
         let sight = Sight::new(&grid, self.grid())?;
         let Some(scale) = sight.scale() else {
-            return encode::flat_tile(grid.width(), self.class_color(NODATA));
+            let (size, color) = (grid.width(), self.class_color(NODATA));
+            return match options.rgba {
+                true => encode::rgba_tile(size, &[color], &vec![0; (size * size) as usize]),
+                false => encode::flat_tile(size, color),
+            };
         };
         let level = level_for(self, scale) / STEP * STEP;
         let classes = scatter::read(&self.overview(level)?, level, &sight.pixels)?;
@@ -110,7 +121,8 @@ impl Layer {
             borders::of_leaves(self, &sight, scale)?.iter().for_each(|&at| indices[at] += plain);
             colors = colors.iter().copied().chain(colors.iter().copied().map(outlined)).collect();
         }
-        encode::tile(grid.width(), &colors, &indices)
+        let encode = if options.rgba { encode::rgba_tile } else { encode::tile };
+        encode(grid.width(), &colors, &indices)
     }
 }
 
