@@ -162,9 +162,9 @@ impl Mapping {
             smooth => smooth,
         };
         let Some(image) = image else { return };
-        // What only touches the output gives it nothing.
-        let (extent, inner) =
-            (self.push.to.extent(), image.size().map(|side| -SNAP * side.min(1.0)));
+        // What reaches into the output by a sliver of the finer pixel gives it nothing.
+        let pixel = |axis: usize| (image.size()[axis] / input.size()[axis].max(1.0)).min(1.0);
+        let (extent, inner) = (self.push.to.extent(), from_fn(|axis| -SNAP * pixel(axis)));
         let copies = self.push.copies(image, extent);
         let mut windows = copies.filter_map(|by| image.moved_east(by).grown(inner).touched(extent));
         if let Some(first) = windows.next() {

@@ -26,7 +26,10 @@ fn some_grid(random: &mut Rng, (width, height): (u32, u32)) -> Grid {
 }
 
 fn some_size(random: &mut Rng) -> (u32, u32) {
-    pick(random, &[(1100, 530), (600, 700), (512, 512), (4200, 70), (130, 2100), (200, 190)])
+    pick(
+        random,
+        &[(1100, 530), (600, 700), (512, 512), (4200, 70), (130, 2100), (200, 190), (1025, 300)],
+    )
 }
 
 /// A majority by the number of pixels.
@@ -224,4 +227,22 @@ fn an_edit_of_a_vast_layer_renews_only_the_cells_above_it() {
     assert!(
         vast.pyramid_bytes().unwrap() > 0 && rows.iter().map(|row| row.whole_pixels).eq(expected)
     );
+}
+
+#[test]
+fn a_last_column_of_one_pixel_has_its_majority_at_any_factor() {
+    let (directory, mut random) = (directory(), Rng::with_seed(7));
+    let plain = Plain::from_fn(4097, 66, |_, _| Some(random.i64(0..3)));
+    let mut writer = Writer::open(&directory).unwrap();
+    let mut tx = writer.begin();
+    let grid = Grid::new(4097, 66).unwrap().placed(0.0, 0.0, 30.0, 30.0).unwrap();
+    load(&mut tx, "thin", &plain, grid, SampleType::U8);
+    for factor in [1024, 2048, 4096] {
+        let coarse = tx
+            .store()
+            .layer("thin")
+            .unwrap()
+            .warp(&Target::new().factor(factor), Resampling::Majority);
+        assert!(read(&coarse.unwrap()) == coarsened(&plain, factor));
+    }
 }
