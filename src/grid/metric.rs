@@ -4,7 +4,7 @@
 //! exact and come out the same however the work was divided. The pyramid stores them, so they
 //! take their sines from `libm`, which gives the same bits on every platform.
 
-use std::{borrow::Cow, sync::OnceLock};
+use std::{ops::Deref, sync::OnceLock};
 
 use super::{Ellipsoid, Grid};
 use crate::cell::Window;
@@ -45,6 +45,24 @@ pub struct Weights {
 pub struct Band {
     tops: [Parallel; BAND_ROWS],
     pub weights: [Weights; BAND_ROWS],
+}
+
+/// Small, since a `Cow` would be moved with room for a whole band.
+pub enum BandRef<'a> {
+    Cached(&'a Band),
+    Computed(Box<Band>),
+}
+
+impl Deref for BandRef<'_> {
+    type Target = Band;
+
+    #[inline(always)]
+    fn deref(&self) -> &Band {
+        match self {
+            Self::Cached(band) => band,
+            Self::Computed(band) => band,
+        }
+    }
 }
 
 pub struct Metric {
@@ -91,12 +109,12 @@ impl Metric {
     }
 
     /// The 64 rows from `row`, a multiple of 64. `None` on a plane.
-    pub fn band(&self, row: u32) -> Option<Cow<'_, Band>> {
+    pub fn band(&self, row: u32) -> Option<BandRef<'_>> {
         let curved = self.curved.as_ref()?;
-        let compute = || self.compute_band(curved, row);
+        let compute = || Box::new(self.compute_band(curved, row));
         Some(match curved.bands.get(row as usize / BAND_ROWS) {
-            Some(cached) => Cow::Borrowed(&**cached.get_or_init(|| Box::new(compute()))),
-            None => Cow::Owned(compute()),
+            Some(cached) => BandRef::Cached(cached.get_or_init(compute)),
+            None => BandRef::Computed(compute()),
         })
     }
 

@@ -41,8 +41,10 @@ fn flip_across(edge: Edge, corner: Point, xs: &[f64], ys: &[f64], rows: &mut Row
     for (&y, row) in ys[spanned.clone()].iter().zip(&mut rows[spanned]) {
         let place = (from[0] + (y - from[1]) * slope - xs[0]) * per_pixel + 1.0;
         let mut col = (place as u32 as usize).min(xs.len());
-        // Near a centre or beyond the last, the exact test has the last word.
-        let is_clear = (doubt..1.0 - doubt).contains(&(place - col as f64));
+        // Near a centre, the exact test has the last word.
+        let is_beside = place < 1.0 - doubt || place > xs.len() as f64 + doubt;
+        let is_clear =
+            is_beside && place.is_finite() || (doubt..1.0 - doubt).contains(&(place - col as f64));
         if !is_clear {
             let is_west = |col: usize| edge.has_on_left([xs[col], y]) == (to[1] > from[1]);
             while col > 0 && !is_west(col - 1) {

@@ -9,8 +9,8 @@ use std::cmp::Reverse;
 
 use crate::cell::Window;
 use crate::grid::Band;
-use crate::tree::kernel::{Rows, accelerated, splat};
-use crate::tree::{Brick, Code, NODATA, Total, clip};
+use crate::tree::kernel::{self, Rows, accelerated, splat};
+use crate::tree::{Brick, Code, NODATA, Total, WHOLE, clip};
 
 const SIDE: usize = 1 << super::STEP;
 /// In a brick with more codes, going pixel by pixel is quicker than going code by code.
@@ -31,7 +31,7 @@ struct Subject<'a> {
     brick: &'a Brick,
     inside: Window,
     /// `None` on a plane.
-    areas: Option<[i64; 64]>,
+    band: Option<&'a Band>,
 }
 
 impl Digester {
@@ -43,8 +43,7 @@ impl Digester {
         majorities: &mut Majorities,
     ) -> Vec<Total> {
         let codes = brick.codes();
-        let subject =
-            Subject { brick, inside, areas: band.map(|band| band.weights.map(|row| row.area)) };
+        let subject = Subject { brick, inside, band };
         self.order.clear();
         self.order.extend((0..codes.len()).filter(|&index| codes[index] != NODATA));
         self.order.sort_unstable_by_key(|&index| codes[index]);
@@ -64,23 +63,25 @@ impl Digester {
 
     #[inline(always)]
     fn code_by_code(&mut self, subject: &Subject<'_>, majorities: &mut Majorities) -> Vec<Total> {
-        let Subject { brick, inside, areas } = subject;
+        let (Subject { brick, inside, band }, mut rows) = (subject, [0; 64]);
         let (mut first, mut second, mut leader) = ([0u8; 64], [0u8; 64], [0u8; 64]);
         let mut totals = Vec::with_capacity(self.order.len());
         for &index in &self.order {
-            let mut rows = brick.rows_of(index);
-            clip(&mut rows, inside.cols(), inside.rows());
-            let counts = count_blocks(&rows);
+            kernel::equal_to(brick.bytes(), index as u8, &mut rows);
+            if *inside != WHOLE {
+                clip(&mut rows, inside.cols(), inside.rows());
+            }
+            // A column from pole to pole has under 2^55 units, so 64 of them fit.
+            let area = band.map_or(0, |band| {
+                let rows = rows.iter().zip(&band.weights);
+                rows.fold(0, |sum, (row, weights)| sum + i64::from(row.count_ones()) * weights.area)
+            });
+            let counts = count_blocks(&mut rows);
             // Lower classes come first and keep a tie. A mask, since a choice would not be vectorized.
             let overtakes = |at: usize| u8::from(counts[at] > first[at]).wrapping_neg();
             leader = from_fn(|at| leader[at] ^ (leader[at] ^ index as u8) & overtakes(at));
             second = from_fn(|at| second[at].max(first[at].min(counts[at])));
             first = from_fn(|at| first[at].max(counts[at]));
-            // A column from pole to pole has under 2^55 units, so 64 of them fit.
-            let mut area = 0;
-            for (row, each) in rows.iter().zip(areas.iter().flatten()) {
-                area += i64::from(row.count_ones()) * each;
-            }
             let pixels = counts.iter().map(|&count| u32::from(count)).sum::<u32>().into();
             totals.push(Total { class: brick.codes()[index], pixels, area: area.into() });
         }
@@ -102,10 +103,10 @@ impl Digester {
         totals
     }
 
-    fn pixel_by_pixel(&self, Subject { brick, inside, areas }: &Subject<'_>) -> Vec<Total> {
+    fn pixel_by_pixel(&self, Subject { brick, inside, band }: &Subject<'_>) -> Vec<Total> {
         let mut sums = vec![(0, 0); brick.codes().len()];
         for row in inside.rows() {
-            let area = areas.as_ref().map_or(0, |areas| areas[row]);
+            let area = band.map_or(0, |band| band.weights[row].area);
             for col in inside.cols() {
                 let sum = &mut sums[brick.index(64 * row + col)];
                 *sum = (sum.0 + 1, sum.1 + area);
@@ -146,18 +147,21 @@ impl Digester {
 impl Subject<'_> {
     #[inline(always)]
     fn weight(&self, row: usize) -> u64 {
-        self.areas.as_ref().map_or(1, |areas| areas[row].max(0) as u64)
+        self.band.map_or(1, |band| band.weights[row].area.max(0) as u64)
     }
 }
 
-/// The number of set pixels in each block.
+/// The number of set pixels in each block. It uses the rows up.
 #[inline(always)]
-fn count_blocks(rows: &Rows) -> [u8; 64] {
-    let of_bytes: Rows = from_fn(|row| {
-        let pairs = rows[row] - (rows[row] >> 1 & splat(0x55));
+fn count_blocks(rows: &mut Rows) -> [u8; 64] {
+    for row in &mut *rows {
+        let pairs = *row - (*row >> 1 & splat(0x55));
         let fours = (pairs & splat(0x33)) + (pairs >> 2 & splat(0x33));
-        (fours + (fours >> 4)) & splat(0x0f)
-    });
-    let bands = of_bytes.as_chunks::<SIDE>().0;
-    bytemuck::cast::<[[u8; 8]; 8], _>(from_fn(|band| bands[band].iter().sum::<u64>().to_le_bytes()))
+        *row = (fours + (fours >> 4)) & splat(0x0f);
+    }
+    let mut counts = [0; 64];
+    for (counts, band) in counts.as_chunks_mut().0.iter_mut().zip(rows.as_chunks::<SIDE>().0) {
+        *counts = band.iter().sum::<u64>().to_le_bytes();
+    }
+    counts
 }

@@ -5,7 +5,7 @@
 //! range belongs to cells that reach beyond it, and a fold of a wider range takes that in. So
 //! threads fold their own ranges, and the result does not depend on where those were cut.
 //!
-//! The pixels of an overview wait as *strokes* until the cell of their brick closes.
+//! The pixels of an overview wait as *dabs* until the cell of their brick closes.
 
 use std::ops::Range;
 
@@ -49,7 +49,7 @@ pub struct Fold<'a> {
     /// A cell that starts earlier is not closed here.
     start: u64,
     done: Folded,
-    /// For some overviews, the present brick as it was before an edit. Strokes go over it.
+    /// For some overviews, the present brick as it was before an edit. Dabs go over it.
     grounds: Vec<(u8, Brick)>,
     brick: Brick,
     digester: Digester,
@@ -62,12 +62,12 @@ pub struct Folded {
     /// The finished cells whose parents are not, in key order.
     tops: Vec<Node>,
     /// By overview, from the finest.
-    strokes: [Vec<Stroke>; 8],
+    dabs: [Vec<Dab>; 8],
     /// Each with its key. Only those of one lane are in order.
     records: Vec<(u64, Vec<u8>)>,
 }
 
-struct Stroke {
+struct Dab {
     cell: Cell,
     paint: Paint,
 }
@@ -164,13 +164,13 @@ impl<'a> Fold<'a> {
     /// Takes in the next cell from its record. Each overview that is open at a lower level must
     /// have a ground.
     pub fn recall(&mut self, node: Node) {
-        self.stroke_majority(&node);
+        self.dab_majority(&node);
         self.push(node);
     }
 
     /// Takes in the fold of the next range.
     pub fn absorb(&mut self, next: Folded) {
-        self.done.strokes.iter_mut().zip(next.strokes).for_each(|(own, more)| own.extend(more));
+        self.done.dabs.iter_mut().zip(next.dabs).for_each(|(own, more)| own.extend(more));
         // A cell that closes here started before any of its level that closed there, so it sorts first.
         self.done.records.extend(next.records);
         next.tops.into_iter().for_each(|node| self.push(node));
@@ -180,7 +180,7 @@ impl<'a> Fold<'a> {
         self.grounds.iter().any(|(level, _)| *level == overview)
     }
 
-    /// Gives an overview's present brick the pixels that no stroke covers.
+    /// Gives an overview's present brick the pixels that no dab covers.
     pub fn set_ground(&mut self, overview: u8, brick: Brick) {
         debug_assert!(!self.has_ground(overview));
         self.grounds.push((overview, brick));
@@ -194,7 +194,7 @@ impl<'a> Fold<'a> {
 
     fn run(&mut self, cell: Cell, code: Code) -> Node {
         for overview in self.shape.overviews_open_at(cell.level()) {
-            self.strokes(overview).push(Stroke { cell, paint: Paint::Code(code) });
+            self.dabs(overview).push(Dab { cell, paint: Paint::Code(code) });
         }
         Node::uniform(cell, self.shape.area_of(cell), code, &self.shape.metric)
     }
@@ -205,9 +205,9 @@ impl<'a> Fold<'a> {
         let inside = self.shape.area_of(cell).relative_to(cell.window());
         let (band, mut blocks) = (self.shape.metric.band(cell.row()), Box::new([NODATA; 64]));
         let totals = self.digester.digest(&self.brick, inside, band.as_deref(), &mut blocks);
-        self.strokes(STEP).push(Stroke { cell, paint: Paint::Blocks(blocks) });
+        self.dabs(STEP).push(Dab { cell, paint: Paint::Blocks(blocks) });
         let mut node = Node::mixed(cell, Some(totals), weight);
-        self.stroke_majority(&node);
+        self.dab_majority(&node);
         node.totals.take_if(|totals| totals.len() > MOST_CLASSES);
         Ok(node)
     }
@@ -229,7 +229,7 @@ impl<'a> Fold<'a> {
     }
 
     fn close(&mut self, node: &mut Node) {
-        self.stroke_majority(node);
+        self.dab_majority(node);
         let (shape, cell) = (self.shape, node.cell);
         let is_written = node.is_fresh && node.uniform.is_none();
         for overview in Lane::overview_levels().take_while(|&level| level < cell.level()) {
@@ -239,7 +239,7 @@ impl<'a> Fold<'a> {
                 let record =
                     record.filter(|record| shape.is_worth(record, node.weight, LEAST_GAIN));
                 self.record(Lane::Overview(overview), cell, record);
-                self.strokes(overview).retain(|stroke| !holds(cell, stroke));
+                self.dabs(overview).retain(|dab| !holds(cell, dab));
                 self.grounds.retain(|(level, _)| *level != overview);
             }
         }
@@ -269,12 +269,12 @@ impl<'a> Fold<'a> {
         self.done.records.extend(record.map(|record| (lane.key_at(cell.key()), record)));
     }
 
-    fn stroke_majority(&mut self, node: &Node) {
+    fn dab_majority(&mut self, node: &Node) {
         let level = node.cell.level();
         if self.shape.overviews_open_at(level).any(|overview| overview == level) {
             let paint =
                 node.majority(self.shape.metric.is_flat()).map_or(Paint::Unknown, Paint::Code);
-            self.strokes(level).push(Stroke { cell: node.cell, paint });
+            self.dabs(level).push(Dab { cell: node.cell, paint });
         }
     }
 
@@ -284,11 +284,11 @@ impl<'a> Fold<'a> {
         if let Some((_, ground)) = self.grounds.iter().find(|(level, _)| *level == overview) {
             pixels.iter_mut().enumerate().for_each(|(place, pixel)| *pixel = ground.code(place));
         }
-        for stroke in self.strokes(overview).iter().filter(|stroke| holds(cell, stroke)) {
-            let Window { col, row, width, .. } = stroke.cell.window().relative_to(cell.window());
+        for dab in self.dabs(overview).iter().filter(|dab| holds(cell, dab)) {
+            let Window { col, row, width, .. } = dab.cell.window().relative_to(cell.window());
             let [col, row, side] = [col, row, width].map(|at| (at >> overview) as usize);
             for (step, line) in pixels.chunks_mut(64).skip(row).take(side).enumerate() {
-                match &stroke.paint {
+                match &dab.paint {
                     Paint::Code(code) => line[col..][..side].fill(*code),
                     Paint::Blocks(blocks) => {
                         line[col..][..8].copy_from_slice(&blocks[8 * step..][..8])
@@ -305,11 +305,11 @@ impl<'a> Fold<'a> {
         Some(record)
     }
 
-    fn strokes(&mut self, overview: u8) -> &mut Vec<Stroke> {
-        &mut self.done.strokes[usize::from(overview / STEP - 1)]
+    fn dabs(&mut self, overview: u8) -> &mut Vec<Dab> {
+        &mut self.done.dabs[usize::from(overview / STEP - 1)]
     }
 }
 
-fn holds(cell: Cell, stroke: &Stroke) -> bool {
-    (cell.key()..cell.end()).contains(&stroke.cell.key())
+fn holds(cell: Cell, dab: &Dab) -> bool {
+    (cell.key()..cell.end()).contains(&dab.cell.key())
 }

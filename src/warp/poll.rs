@@ -162,7 +162,6 @@ impl Poll<'_, '_> {
     #[inline(always)]
     fn weights(&self, area: Window) -> [u64; 64] {
         let Some(metric) = &self.rules.metric else { return [1; 64] };
-        // Moving the result would copy room for a whole band.
         match &metric.band(area.row / BRICK_SIDE * BRICK_SIDE) {
             Some(band) => std::array::from_fn(|row| band.weights[row].area.max(0) as u64),
             None => [1; 64],
