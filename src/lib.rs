@@ -166,6 +166,6 @@ pub use ingest::{Breaks, Number};
 pub use polygon::{Attribute, Feature, FeatureStats, Features, TreeStats};
 pub use query::{Color, Nearest};
 pub use region::{ClassArea, Coverage, Region};
-pub use store::{FORMAT_VERSION, Fault, Verification, WriterOptions};
+pub use store::{FORMAT_VERSION, Fault, PackOptions, Verification, WriterOptions};
 pub use tree::{ClassSet, Leaf, Leaves, Sample, SampleType, Value};
 pub use warp::{Resampling, Target};

@@ -72,8 +72,8 @@ impl Transaction<'_> {
         outcome
     }
 
-    /// Rewrites rasters in the [dense](Self::dense) or the plain form. A page that tags share is
-    /// rewritten for them too, and stays shared. A copy that is not named keeps the old pages.
+    /// Rewrites rasters in the [dense](Self::dense) or the plain form. A copy that is not named keeps
+    /// the old pages, so name copies together. Tags go on sharing with whichever has their pages.
     pub fn set_dense<'n>(
         &mut self,
         names: impl IntoIterator<Item = &'n str>,

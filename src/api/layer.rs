@@ -14,7 +14,7 @@ use crate::store::Snapshot;
 use crate::store::raster::{RasterInfo, StoredRaster};
 use crate::tree::ops::Formula;
 use crate::tree::{
-    Access, ClassSet, Code, Leaf, Leaves, NODATA, Sample, SampleType, Source, Value,
+    Access, ClassSet, Code, Leaf, Leaves, NODATA, Sample, SampleType, Source, Value, Wanted,
 };
 
 /// The lookups of a batch whose cache misses overlap.
@@ -66,7 +66,13 @@ impl Layer {
     pub(super) fn open(snapshot: &Snapshot, name: &str) -> Result<Self> {
         let stored = Arc::new(StoredRaster::open(snapshot.pages(name)?)?);
         let (info, lookup) = (stored.info.clone(), Some(Lookup::new(stored.clone())));
-        let origin = stored.pages.entry().checksum();
+        let origin = match snapshot.tag {
+            // Its pages may move while a long job reads it.
+            Some(_) => crc32fast::hash(
+                &[&snapshot.manifest.commit.to_le_bytes(), name.as_bytes()].concat(),
+            ),
+            None => stored.pages.entry().checksum(),
+        };
         let (metric, warnings) = Default::default();
         let shared =
             Shared { info, source: stored, formula: None, lookup, metric, origin, warnings };
@@ -205,7 +211,7 @@ impl Layer {
     }
 
     /// A checksum that changes with every edit of the layer, or of those that it is derived from.
-    /// It may also change when pages are moved, and between releases.
+    /// It may also change when pages are moved, unless the layer was taken at a tag, and between releases.
     ///
     /// ```
     /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -311,8 +317,12 @@ impl Layer {
                 )
             })
         };
+        self.source().foresee(&|| Ok(vec![Wanted::Pixels(window)]))?;
         match self.control_of_queries() {
-            Some(control) => query::read_in_bands(&**self.source(), control, window, out, convert),
+            Some(control) => {
+                self.lookup().map_or(Ok(()), |it| it.raster.decode_ahead(window, control))?;
+                query::read_in_bands(&**self.source(), control, window, out, convert)
+            }
             None => {
                 query::read_window(&mut *self.source().cursor(Access::Query), window, out, convert)
             }
@@ -397,7 +407,10 @@ impl Layer {
 
     /// Many points go in key order instead where getting a page again may take long.
     fn lookup_for(&self, points: usize) -> Option<&Lookup> {
-        self.lookup().filter(|lookup| points <= BATCH || lookup.raster.pages.are_at_hand())
+        self.lookup().filter(|lookup| {
+            let pages = &lookup.raster.pages;
+            pages.are_at_hand() || points <= if pages.are_remote() { 1 } else { BATCH }
+        })
     }
 
     pub(super) fn metric(&self) -> &Metric {
@@ -408,7 +421,7 @@ impl Layer {
         window.map_or_else(|| self.leaves().starting_at(key::END), |window| self.leaves_in(window))
     }
 
-    /// Queries of a warp or of dense pages are long calls, unless they are a step of one.
+    /// Queries of a warp, or of dense or remote pages, are long calls, unless they are a step of one.
     fn control_of_queries(&self) -> Option<&Control> {
         let is_slow =
             self.lookup().map_or(self.source().warps() > 0, |it| !it.raster.pages.are_at_hand());

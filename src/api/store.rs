@@ -8,12 +8,11 @@ use std::sync::{Arc, PoisonError, RwLock};
 use super::{Layer, PolygonLayer};
 use crate::cell::Window;
 use crate::control::Control;
-use crate::disk::Disk;
 use crate::error::Result;
 use crate::page::Codec;
 use crate::polygon::StoredPolygons;
 use crate::store::raster::{self, StoredRaster};
-use crate::store::{Cache, Found, INFO_KEY, Layout, Pages, Snapshot, Verification};
+use crate::store::{Cache, Found, INFO_KEY, PackOptions, Pages, Snapshot, Verification};
 use crate::tree::{Access, Brick};
 
 /// A snapshot of a store: one commit, which never changes whatever a writer does next.
@@ -37,8 +36,8 @@ pub struct Store {
 
 struct Shared {
     snapshot: Snapshot,
-    /// The tag that it was taken at, and the commit that had that tag.
-    tagged: Option<(String, Snapshot)>,
+    /// If that was taken at a tag: the commit that had the tag.
+    tagged: Option<Snapshot>,
     /// Layers remember which pages are checked and where searches ended, so each is opened once.
     rasters: Opened<Layer>,
     polygons: Opened<Arc<StoredPolygons>>,
@@ -58,33 +57,36 @@ pub enum LayerKind {
 }
 
 impl Store {
-    /// Opens the newest commit.
+    /// Opens the newest commit of a directory, a [pack](Self::pack), or a pack at an `http://`,
+    /// `https://` or `s3://` URL.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Ok(Self::of(Snapshot::open(Layout::new(Disk::default(), path.as_ref())?)?, Control::new()))
+        Self::open_with(path, Control::new())
+    }
+
+    /// Like [`Self::open`] and then [`Self::with_control`]. The callback can also end any wait for
+    /// the network, now or in a later query.
+    pub fn open_with(path: impl AsRef<Path>, control: Control) -> Result<Self> {
+        Ok(Self::of(Snapshot::open_any(path.as_ref(), &control)?, control))
     }
 
     pub(crate) fn of(snapshot: Snapshot, control: Control) -> Self {
         Self::with_nothing_open(snapshot, None, control)
     }
 
-    fn with_nothing_open(
-        snapshot: Snapshot,
-        tagged: Option<(String, Snapshot)>,
-        control: Control,
-    ) -> Self {
+    fn with_nothing_open(snapshot: Snapshot, tagged: Option<Snapshot>, control: Control) -> Self {
         let (rasters, polygons) = (Opened(RwLock::default()), Opened(RwLock::default()));
         Self { shared: Arc::new(Shared { snapshot, tagged, rasters, polygons }), control }
     }
 
     /// The commit that a tag keeps. [`Writer::tag`](crate::Writer::tag) has an example.
     pub fn at(&self, tag: &str) -> Result<Self> {
-        let tagged = Some((tag.into(), self.newest().clone()));
+        let tagged = Some(self.newest().clone());
         Ok(Self::with_nothing_open(self.newest().at(tag)?, tagged, self.control.clone()))
     }
 
     /// The tag that this snapshot was taken [at](Self::at).
     pub fn tag(&self) -> Option<&str> {
-        self.shared.tagged.as_ref().map(|(tag, _)| tag.as_str())
+        self.shared.snapshot.tag.as_deref()
     }
 
     /// The names of all tags, sorted.
@@ -93,7 +95,7 @@ impl Store {
     }
 
     fn newest(&self) -> &Snapshot {
-        self.shared.tagged.as_ref().map_or(&self.shared.snapshot, |(_, newest)| newest)
+        self.shared.tagged.as_ref().unwrap_or(&self.shared.snapshot)
     }
 
     /// Sets how long calls on this handle run, and on the layers taken from it.
@@ -102,13 +104,13 @@ impl Store {
         Self { control, ..self }
     }
 
-    /// Keeps at most so many bytes of decoded [dense](crate::Transaction::dense) pages, for all the
+    /// Keeps at most so many bytes of remote and of decoded [dense](crate::Transaction::dense) pages, for all the
     /// layers taken from this handle and its clones from now on. The default is 64 MiB.
     #[must_use]
     pub fn with_cache_bytes(self, bytes: u64) -> Self {
         let (mut snapshot, mut tagged) = (self.shared.snapshot.clone(), self.shared.tagged.clone());
         snapshot.layout.cache = Cache::new(bytes);
-        tagged.iter_mut().for_each(|(_, newest)| newest.layout = snapshot.layout.clone());
+        tagged.iter_mut().for_each(|newest| newest.layout = snapshot.layout.clone());
         Self::with_nothing_open(snapshot, tagged, self.control)
     }
 
@@ -119,20 +121,28 @@ impl Store {
         if self.newest().is_fresh() {
             return Ok(false);
         }
-        let (old, newest) = (&self.shared, self.newest().reopen()?);
+        let (old, newest) = (&self.shared, self.newest().reopen(&self.control)?);
         let (snapshot, tagged) = match self.tag() {
-            Some(tag) => (newest.at(tag)?, Some((tag.into(), newest))),
+            Some(tag) => (newest.at(tag)?, Some(newest)),
             None => (newest, None),
         };
         let (before, after) = (&old.snapshot.manifest, &snapshot.manifest);
-        let is_unchanged = |name: &str| before.layers.get(name) == after.layers.get(name);
+        // A pack that took the place of another has other files under the same numbers.
+        let is_unchanged = |name: &str| {
+            !old.snapshot.is_pack() && before.layers.get(name) == after.layers.get(name)
+        };
         let (rasters, polygons) = (old.rasters.kept(is_unchanged), old.polygons.kept(is_unchanged));
-        let has_moved = before.commit != after.commit;
+        let has_moved = before.commit != after.commit || snapshot.is_pack() && before != after;
         self.shared = Arc::new(Shared { snapshot, tagged, rasters, polygons });
         Ok(has_moved)
     }
 
-    /// The store's directory.
+    /// Whether it is a pack, in a file or at a URL.
+    pub fn is_pack(&self) -> bool {
+        self.shared.snapshot.is_pack()
+    }
+
+    /// The store's directory or the pack's file. A URL comes without its user, password and query.
     pub fn path(&self) -> &Path {
         self.shared.snapshot.layout.root()
     }
@@ -142,7 +152,8 @@ impl Store {
         self.shared.snapshot.manifest.version
     }
 
-    /// A random number that tells this commit from every other, of any store. A backup keeps it.
+    /// A random number that tells this commit from every other, of any store. A backup or a pack
+    /// keeps it. Within a transaction, it is that of the last commit.
     pub fn commit_id(&self) -> u64 {
         self.shared.snapshot.manifest.commit
     }
@@ -214,6 +225,24 @@ impl Store {
     /// ```
     pub fn backup(&self, to: impl AsRef<Path>) -> Result<()> {
         self.shared.snapshot.backup(to.as_ref(), &self.control)
+    }
+
+    /// Writes this commit, without its tags, as a *pack*: one immutable file that reads as a store
+    /// does, also from a URL. `to` is a path or an `s3://` URL, and an earlier pack there is replaced
+    /// once the new one is whole. Returns its length. A [backup](Self::backup) of it is a store again.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// use quadrel::{Control, PackOptions, Store};
+    ///
+    /// let file = path.with_file_name("cover.qdp");
+    /// let bytes = Store::open(&path)?.pack(&file, &PackOptions::new().layers(["cover"]).dense(true))?;
+    /// let pack = Store::open_with(&file, Control::new().threads(1))?;
+    /// assert!(pack.is_pack() && pack.layer_names().eq(["cover"]) && bytes == file.metadata()?.len());
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn pack(&self, to: impl AsRef<Path>, options: &PackOptions) -> Result<u64> {
+        self.shared.snapshot.pack(to.as_ref(), options, &self.control)
     }
 }
 

@@ -99,7 +99,7 @@ impl Layer {
         info.summary.has_nodata |= !mapping.fills(method);
         let warp = Warp::new(source, mapping.clone(), method, NODATA);
         let source = match self.lookup().filter(|_| method == Method::Majority) {
-            Some(lookup) => Overview::or_warp(lookup.raster.clone(), &info.grid, &mapping, warp),
+            Some(lookup) => Overview::or_warp(lookup.raster.clone(), &mapping, warp),
             None => Arc::new(warp),
         };
         Ok(self.resampled(info, source, origin, doubts))

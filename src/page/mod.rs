@@ -112,13 +112,19 @@ impl<'a> Page<'a> {
         let layout = word_at(bytes, COUNT_AT);
         let byte = |at: usize| layout.to_le_bytes()[at - COUNT_AT];
         Self {
-            bytes: bytes.get(..word_at(bytes, LEN_AT) as u32 as usize).unwrap_or_default(),
+            bytes: bytes.get(..Self::stated_len(bytes)).unwrap_or_default(),
             first_key: word_at(bytes, FIRST_KEY_AT),
             count: layout as u32 as usize,
             codec: Codec(byte(CODEC_AT)),
             key_shift: u32::from(byte(KEY_SHIFT_AT) % 64),
             key_bytes: usize::from(byte(KEY_BYTES_AT)).clamp(1, 8),
         }
+    }
+
+    /// The length that the page at the start of `bytes` claims.
+    #[inline(always)]
+    pub fn stated_len(bytes: &[u8]) -> usize {
+        word_at(bytes, LEN_AT) as u32 as usize
     }
 
     /// Views the page at the start of `bytes` if its checksum and layout are right.

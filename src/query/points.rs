@@ -1,11 +1,13 @@
 //! Pixels of a source that has no index, at the cost of expanding their bricks.
 
-use crate::cell::{Window, key};
+use crate::cell::{Cell, Window, key};
 use crate::control::Control;
 use crate::error::Result;
-use crate::tree::{Access, BRICK_KEYS, Brick, Code, Cursor, Source, Span, Value};
+use crate::tree::{Access, BRICK_KEYS, Brick, Code, Cursor, Source, Span, Value, Wanted};
 
 const POINTS_A_TASK: usize = 1 << 12;
+/// The bricks that are fetched together. Their pages fit what the usual cache lets be read ahead.
+const FORESEEN: usize = 256;
 
 pub fn pixel_of(cursor: &mut dyn Cursor, col: u32, row: u32) -> Result<Code> {
     if let Span::Run { code, .. } =
@@ -34,7 +36,7 @@ pub fn pixels_of(
     let (tasks, mut places) = (Vec::from_iter(sorted.chunks(POINTS_A_TASK)), sorted.iter());
     control.in_order(
         tasks.len(),
-        |task| codes_at(&mut *source.cursor(Access::Query), tasks[task]),
+        |task| codes_at(source, tasks[task]),
         |codes| {
             codes
                 .into_iter()
@@ -45,9 +47,16 @@ pub fn pixels_of(
     )
 }
 
-fn codes_at(cursor: &mut dyn Cursor, sorted: &[(u64, usize)]) -> Result<Vec<Code>> {
+fn codes_at(source: &dyn Source, sorted: &[(u64, usize)]) -> Result<Vec<Code>> {
     let (mut codes, mut brick) = (Vec::with_capacity(sorted.len()), None);
-    for points in sorted.chunk_by(|a, b| a.0 / BRICK_KEYS == b.0 / BRICK_KEYS) {
+    let mut cursor = source.cursor(Access::Query);
+    let bricks = Vec::from_iter(sorted.chunk_by(|a, b| a.0 / BRICK_KEYS == b.0 / BRICK_KEYS));
+    for (number, points) in bricks.iter().enumerate() {
+        if number % FORESEEN == 0 {
+            let pixel =
+                |points: &&[(u64, usize)]| Wanted::Pixels(Cell::at(points[0].0, 0).window());
+            source.foresee(&|| Ok(bricks[number..].iter().take(FORESEEN).map(pixel).collect()))?;
+        }
         let first = points[0].0 / BRICK_KEYS * BRICK_KEYS;
         if let Span::Run { code, .. } = cursor.seek(first)? {
             codes.resize(codes.len() + points.len(), code);

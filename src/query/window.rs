@@ -6,7 +6,7 @@ use crate::cell::{Window, key};
 use crate::control::{Control, lock};
 use crate::error::Result;
 use crate::tree::kernel::{accelerated, translate};
-use crate::tree::{Access, BRICK_SIDE, Block, Brick, Code, Cursor, Source, for_each_block};
+use crate::tree::{Access, BRICK_SIDE, Block, Brick, Code, Cursor, Source, Wanted, for_each_block};
 
 /// Fills `out`, which has the window's size, row by row. `convert` may also be asked about values
 /// near the window; its error counts only for those within.
@@ -61,6 +61,7 @@ pub fn read_in_bands<T: bytemuck::Pod + Send>(
         .collect();
     let read = |task: usize| {
         let (band, out) = &bands[task];
+        source.foresee(&|| Ok(vec![Wanted::Pixels(*band)]))?;
         read_window(&mut *source.cursor(Access::Query), *band, &mut lock(out), &convert)
     };
     control.in_order(bands.len(), read, Ok)

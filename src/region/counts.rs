@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::cover::{Cover, Fill, Part};
+use super::foresight::foresee;
 use super::stencil::Stencil;
 use crate::cell::{Cell, Window, key};
-use crate::control::Control;
+use crate::control::{Control, pulse};
 use crate::error::Result;
 use crate::grid::{Band, Metric};
 use crate::tree::kernel::{self, Rows, accelerated};
@@ -18,8 +19,11 @@ use crate::tree::{
 const LARGE: u64 = 1 << 20;
 /// The pages in a task, where a whole cell has many.
 const PAGES_A_TASK: usize = 8;
+/// With a pyramid, tasks are small, and go to the threads in this many groups.
+const GROUPS: usize = 32;
 /// A brick with more classes is counted pixel by pixel, not class by class.
 const FEW_CLASSES: usize = 32;
+const PREFETCHED_LINES: usize = 16;
 
 /// How much of one class lies in a region. [`Layer::areas`](crate::Layer::areas) has an example.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -54,6 +58,7 @@ struct Sum {
 
 /// Counts on one thread, and keeps its cursor and buffers from one cover to the next.
 pub struct Counter<'a> {
+    source: &'a dyn Source,
     cursor: Box<dyn Cursor + 'a>,
     metric: &'a Metric,
     brick: Brick,
@@ -71,20 +76,31 @@ pub fn count(
     if Counter::is_enough_for(cover.window) {
         return Counter::new(source, metric, Access::Query).count(cover);
     }
+    foresee(source, cover, &cover.parts)?;
     let (tasks, mut total) = (tasks(source, metric, cover)?, Counts::default());
     // With a pyramid, only a thin border is read, and may well be again.
     let has_pyramid = source.cursor(Access::Query).totals(Cell::ROOT)? != Totals::Absent;
     let access = if has_pyramid { Access::Query } else { Access::Stream };
-    let count_task = |task: usize| {
+    // A number of groups that is fixed keeps the sums of fractions the same on any threads.
+    let per_group = if has_pyramid { tasks.len().div_ceil(GROUPS).max(1) } else { 1 };
+    let groups = Vec::from_iter(tasks.chunks(per_group));
+    let count_group = |group: usize| {
         let mut counter = Counter::new(source, metric, access);
-        match &tasks[task] {
-            Task::Part(part) => counter.add_part(cover, part),
-            Task::Cell(cell, area) => counter.add_cell(*cell, *area),
-            Task::Keys(area, keys) => counter.add_pixels(*area, keys.clone()),
-        }?;
+        for task in groups[group] {
+            match task {
+                Task::Part(part) => {
+                    // The cache may not have had room for all parts.
+                    foresee(source, cover, std::slice::from_ref(part))?;
+                    counter.add_part(cover, part)
+                }
+                Task::Cell(cell, area) => counter.add_cell(*cell, *area),
+                Task::Keys(area, keys) => counter.add_pixels(*area, keys.clone()),
+            }?;
+            pulse()?;
+        }
         Ok(counter.counts)
     };
-    control.in_order(tasks.len(), count_task, |counts| {
+    control.in_order(groups.len(), count_group, |counts| {
         total.absorb(&counts);
         Ok(())
     })?;
@@ -158,7 +174,7 @@ fn quarters(cell: Cell, area: Window) -> impl Iterator<Item = (Cell, Window)> {
 impl<'a> Counter<'a> {
     pub fn new(source: &'a dyn Source, metric: &'a Metric, access: Access) -> Self {
         let (brick, stencil, counts) = Default::default();
-        Self { cursor: source.cursor(access), metric, brick, stencil, counts }
+        Self { source, cursor: source.cursor(access), metric, brick, stencil, counts }
     }
 
     /// Whether a cover with this window is counted sooner than threads would start.
@@ -167,6 +183,7 @@ impl<'a> Counter<'a> {
     }
 
     pub fn count(&mut self, cover: &Cover) -> Result<Vec<ClassArea>> {
+        foresee(self.source, cover, &cover.parts)?;
         cover.parts.iter().try_for_each(|part| self.add_part(cover, part))?;
         Ok(self.counts.take_rows(self.metric))
     }
@@ -213,13 +230,24 @@ impl<'a> Counter<'a> {
     }
 
     fn add_brick(&mut self, cover: &Cover, part: &Part) -> Result<()> {
-        let Self { cursor, metric, brick, stencil, counts } = self;
-        match cursor.seek(part.cell.key())? {
-            Span::Run { code: NODATA, .. } => return Ok(()),
+        let Self { cursor, metric, brick, stencil, counts, .. } = self;
+        let span = cursor.seek(part.cell.key())?;
+        if matches!(span, Span::Run { code: NODATA, .. }) {
+            return Ok(());
+        }
+        // The brick's bytes arrive while the stencil is cut.
+        cursor
+            .coded()
+            .unwrap_or_default()
+            .iter()
+            .step_by(64)
+            .take(PREFETCHED_LINES)
+            .for_each(kernel::prefetch);
+        stencil.cut(cover, part.area, &part.near)?;
+        match span {
             Span::Run { code, .. } => brick.fill(code),
             Span::Brick => cursor.expand(brick)?,
         }
-        stencil.cut(cover, part.area, &part.near)?;
         let band = metric.band(part.cell.row());
         counts.add_brick(brick, &stencil.whole, band.as_deref());
         for &(place, fraction) in &stencil.partial {

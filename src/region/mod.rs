@@ -6,6 +6,7 @@
 mod circle;
 mod counts;
 mod cover;
+mod foresight;
 mod fractions;
 mod outline;
 mod painting;

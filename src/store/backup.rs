@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::directory::Directory;
-use super::inventory::{Inventory, check_unused};
+use super::inventory::{Inventory, Piece, walk};
 use super::layout::LOCK;
 use super::lock::{Lock, is_vacant};
 use super::sink::SYNC_BYTES;
@@ -52,23 +52,33 @@ impl Snapshot {
         let (mut done, total) = (0, self.manifest.files.values().sum::<u64>() as usize);
         copy.disk.create_directory(&copy.pages())?;
         let pages = copy.disk.open(&copy.pages())?;
-        for (&id, mapped) in &self.files {
-            let mapped = mapped.clone()?;
-            inventory.check_file(id).map_err(refused)?;
-            check_unused(id, &mapped, &lengths).map_err(|(_, why)| {
-                refused(error!(Corrupt, "file {}: {why}", mapped.path.display()))
-            })?;
-            let file = copy.disk.create(&copy.page_file(id))?;
-            for (start, bytes) in (0..).step_by(STEP_BYTES).zip(mapped.bytes().chunks(STEP_BYTES)) {
-                let end = start + bytes.len();
-                file.write_at(bytes, start as u64)?;
-                if end % SYNC_BYTES == 0 || end == mapped.bytes().len() {
-                    file.sync()?;
+        for (&id, from) in &self.files {
+            let (from, file) = (from.clone()?, copy.disk.create(&copy.page_file(id))?);
+            let (mut buffer, mut written) = (Vec::new(), 0);
+            walk(id, &from, &lengths, |piece| {
+                buffer.extend_from_slice(&match piece {
+                    Piece::Live(offset) => inventory.bytes_at((id, offset)).map_err(refused)?,
+                    Piece::Unused(bytes) => bytes,
+                    Piece::Damaged(_, why) => {
+                        return Err(refused(error!(
+                            Corrupt,
+                            "file {}: {why}",
+                            from.place().0.display()
+                        )));
+                    }
+                });
+                let end = written + buffer.len();
+                if buffer.len() >= STEP_BYTES || end == from.len() {
+                    file.write_at(&buffer, written as u64)?;
+                    if written / SYNC_BYTES != end / SYNC_BYTES || end == from.len() {
+                        file.sync()?;
+                    }
+                    (done, written) = (done + buffer.len(), end);
+                    buffer.clear();
+                    control.report(done, total)?;
                 }
-                mapped.passed(start..end);
-                done += bytes.len();
-                control.report(done, total)?;
-            }
+                Ok(())
+            })?;
         }
         pages.sync()
     }

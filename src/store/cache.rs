@@ -3,12 +3,12 @@
 use std::ops::Deref;
 use std::sync::{Arc, OnceLock};
 
-use quick_cache::Weighter;
+use quick_cache::{OptionsBuilder, Weighter};
 
-use crate::error::Result;
 use crate::page::PageRef;
 
 pub const DEFAULT_CACHE_BYTES: u64 = 64 << 20;
+const MOST_AHEAD: u64 = 32 << 20;
 /// What the cache expects a page to take.
 const USUAL_PAGE_BYTES: u64 = 32 << 10;
 
@@ -43,19 +43,43 @@ impl Cache {
         Self(Arc::new(Shared { bytes, pages: OnceLock::new() }))
     }
 
-    /// Two threads may make one page at once: neither waits, so a fork leaves no one waiting for ever.
-    pub fn get(&self, at: PageRef, make: impl FnOnce() -> Result<Vec<u8>>) -> Result<Arc<[u8]>> {
-        let pages = self.0.pages.get_or_init(|| {
+    /// The page as it is stored or, if that is dense, perhaps decoded.
+    pub fn get(&self, at: PageRef) -> Option<Arc<[u8]>> {
+        self.pages().get(&at)
+    }
+
+    /// Unlike `get`, this does not count as a use.
+    pub fn has(&self, at: PageRef) -> bool {
+        self.pages().contains_key(&at)
+    }
+
+    /// Takes the place of any other form of the page.
+    pub fn insert(&self, at: PageRef, page: Arc<[u8]>) {
+        self.pages().insert(at, page);
+    }
+
+    /// The bytes that may be fetched before they are needed, and still be there then, decoded too.
+    pub fn room_ahead(&self) -> u64 {
+        (self.0.bytes / 6).min(MOST_AHEAD)
+    }
+
+    fn pages(&self) -> &quick_cache::sync::Cache<PageRef, Arc<[u8]>, ByLength> {
+        self.0.pages.get_or_init(|| {
+            let mut options = OptionsBuilder::new();
             // Only a guess, from which the number of shards follows.
-            let count = (self.0.bytes / USUAL_PAGE_BYTES).clamp(1, 1 << 16) as usize;
-            quick_cache::sync::Cache::with_weighter(count, self.0.bytes, ByLength)
-        });
-        if let Some(page) = pages.get(&at) {
-            return Ok(page);
-        }
-        let page = Arc::<[u8]>::from(make()?);
-        pages.insert(at, page.clone());
-        Ok(page)
+            options.estimated_items_capacity(
+                (self.0.bytes / USUAL_PAGE_BYTES).clamp(1, 1 << 16) as usize
+            );
+            // The other half takes new pages, so a pass neither flushes those in use nor its own.
+            options.weight_capacity(self.0.bytes).hot_allocation(0.5);
+            let options = options.build().expect("both capacities are given");
+            quick_cache::sync::Cache::with_options(
+                options,
+                ByLength,
+                Default::default(),
+                Default::default(),
+            )
+        })
     }
 }
 

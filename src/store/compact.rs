@@ -6,6 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::file::PageFile;
 use super::inventory::Inventory;
 use super::layout::{FILE_HEADER_BYTES, page_file_header};
 use super::relocate::Relocation;
@@ -152,8 +153,8 @@ impl Draft {
             let dead = self.dead_bytes(file, live);
             let is_cheap = live <= SMALL_BYTES.max(COPIED_PER_FREED * dead);
             let has_bad_header = || {
-                let mapped = self.state.files[&file].as_ref();
-                mapped.is_ok_and(|mapped| !mapped.bytes().starts_with(&page_file_header(file)))
+                let mapped = self.state.files[&file].as_ref().ok().and_then(PageFile::mapped);
+                mapped.is_some_and(|mapped| !mapped.bytes().starts_with(&page_file_header(file)))
             };
             let is_chosen = match effort {
                 Effort::Worthwhile => dead > 0 && is_cheap,

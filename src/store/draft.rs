@@ -6,6 +6,7 @@
 use std::collections::BTreeMap;
 use std::{mem, sync::Arc};
 
+use super::file::PageFile;
 use super::ledger::Ledger;
 use super::manifest::{Entry, Holder};
 use super::map::Mapped;
@@ -55,16 +56,8 @@ impl Draft {
         self.state.manifest.version
     }
 
-    /// `what` is the subject of the refusal.
     pub fn require_version_2(&self, what: &str) -> Result<()> {
-        ensure!(
-            self.version() >= 2,
-            OlderFormat,
-            "{what} needs format version 2, and {} has version 1; convert it with {UPGRADE}, after \
-             which older releases cannot read it",
-            self.state.layout.root().display(); UPGRADE
-        );
-        Ok(())
+        self.state.require_version_2(what)
     }
 
     pub fn sink(&self, owner: &Owner) -> Sink {
@@ -154,7 +147,10 @@ impl Draft {
         }
         let layout = &self.state.layout;
         let map = |&(id, len): &(u64, u64)| {
-            Ok((id, Ok(Arc::new(Mapped::open(&layout.disk, layout.page_file(id), len)?))))
+            Ok((
+                id,
+                Ok(PageFile::Mapped(Mapped::open(&layout.disk, layout.page_file(id), len)?.into())),
+            ))
         };
         let mapped: Vec<_> = files.lengths.iter().map(map).collect::<Result<_>>()?;
 

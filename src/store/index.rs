@@ -171,7 +171,7 @@ impl Steps {
     ) -> bool {
         let mut is_complete = true;
         for &at in tables {
-            let file = state.files.get(&at.file).and_then(|file| file.as_ref().ok());
+            let file = state.files.get(&at.file).and_then(|file| file.as_ref().ok()?.mapped());
             let table = file.and_then(|file| Page::check(file.bytes().get(at.bytes())?).ok());
             let table = table.filter(|table| table.crc() == at.crc);
             is_complete &= table.is_some();

@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
 
+use super::file::PageFile;
 use super::layout::{FILE_HEADER_BYTES, page_file_header};
 use super::manifest::Holder;
-use super::map::Mapped;
-use super::{Pages, Snapshot};
+use super::{Held, Pages, Snapshot};
 use crate::error::{Error, Result};
-use crate::page::{Page, PageRef};
+use crate::page::{HEADER_BYTES, Page, PageRef};
 
 /// What is shared is listed once, so its size does not grow with the number of tags.
 #[derive(Default)]
@@ -20,6 +20,8 @@ pub struct Inventory {
     pub tables: HashMap<PageRef, Vec<PageRef>>,
     /// By file and offset: each listed page, and the place in `layers` of one that has it.
     listed: BTreeMap<(u64, u32), (usize, PageRef)>,
+    /// The same for each table, with its number in that layer.
+    listing: BTreeMap<(u64, u32), (usize, usize)>,
 }
 
 impl Inventory {
@@ -50,6 +52,14 @@ impl Inventory {
         self.pages_in(file).try_for_each(|(layer, page)| layer.stored(page.key).map(drop))
     }
 
+    /// The checked bytes of the live page or table at an offset of a file.
+    pub fn bytes_at(&self, place: (u64, u32)) -> Result<Held<'_>> {
+        match self.listing.get(&place) {
+            Some(&(layer, table)) => self.layers[layer].stored_table(table).map(Held::Mapped),
+            None => self.layers[self.listed[&place].0].stored(self.listed[&place].1.key),
+        }
+    }
+
     /// By file and offset: the length of each live page, tables included.
     pub fn lengths(&self) -> BTreeMap<(u64, u32), u32> {
         let all = self.listed.values().map(|(_, page)| page).chain(self.tables.keys());
@@ -59,11 +69,13 @@ impl Inventory {
     fn add(&mut self, pages: Pages) -> Result<()> {
         let tables = pages.entry().tables.iter().enumerate();
         let unseen = tables.filter(|(_, at)| !self.tables.contains_key(at));
-        let unseen = unseen.map(|(table, &at)| Ok((at, Vec::from_iter(pages.listed(table)?))));
-        for (at, listed) in unseen.collect::<Result<Vec<_>>>()? {
+        let unseen =
+            unseen.map(|(table, &at)| Ok((table, at, Vec::from_iter(pages.listed(table)?))));
+        for (table, at, listed) in unseen.collect::<Result<Vec<_>>>()? {
             for &page in &listed {
                 self.listed.entry((page.file, page.offset)).or_insert((self.layers.len(), page));
             }
+            self.listing.insert((at.file, at.offset), (self.layers.len(), table));
             self.tables.insert(at, listed);
         }
         self.layers.push(pages);
@@ -71,30 +83,47 @@ impl Inventory {
     }
 }
 
-/// Checks a file's header and dead pages, where damage is harmless but tells of a bad disk.
-/// A fault comes with its page's offset. `live` is as [`Inventory::lengths`].
-pub fn check_unused(
+/// A stretch of a page file.
+pub enum Piece<'a> {
+    /// The page at this offset, which a layer has.
+    Live(u32),
+    /// The header or a dead page, checked.
+    Unused(Held<'a>),
+    /// Damage there, which is harmless but tells of a bad disk, with the offset of its page.
+    Damaged(Option<u32>, String),
+}
+
+/// Goes through a file, up to any damage of what is unused. `live` is as [`Inventory::lengths`].
+pub fn walk<'a>(
     id: u64,
-    file: &Mapped,
+    file: &'a PageFile,
     live: &BTreeMap<(u64, u32), u32>,
-) -> Result<(), (Option<u32>, String)> {
+    mut visit: impl FnMut(Piece<'a>) -> Result<()>,
+) -> Result<()> {
     const REMEDY: &str = "a full compaction (compact --all) drops it";
-    if !file.bytes().starts_with(&page_file_header(id)) {
-        return Err((None, format!("the header before its first page is damaged; {REMEDY}")));
+    let header = file.read(0..FILE_HEADER_BYTES)?;
+    if *header != page_file_header(id) {
+        return visit(Piece::Damaged(
+            None,
+            format!("the header before its first page is damaged; {REMEDY}"),
+        ));
     }
+    visit(Piece::Unused(header))?;
     let mut offset = FILE_HEADER_BYTES;
-    while offset < file.bytes().len() {
-        let len = match live.get(&(id, offset as u32)) {
-            Some(&len) => len as usize,
-            None => Page::check(&file.bytes()[offset..]).map(|page| page.bytes().len()).map_err(
-                |why| {
-                    let why =
-                        format!("the unused page at byte {offset} is damaged: {why}; {REMEDY}");
-                    (Some(offset as u32), why)
-                },
-            )?,
-        };
-        file.passed(offset..offset + len);
+    while offset < file.len() {
+        if let Some(&len) = live.get(&(id, offset as u32)).filter(|&&len| len > 0) {
+            visit(Piece::Live(offset as u32))?;
+            offset += len as usize;
+            continue;
+        }
+        let len = Page::stated_len(&file.read(offset..offset + HEADER_BYTES)?);
+        let page = file.read(offset..offset + len)?;
+        if let Err(why) = Page::check(&page) {
+            let byte = file.place().1 + offset as u64;
+            let why = format!("the unused page at byte {byte} is damaged: {why}; {REMEDY}");
+            return visit(Piece::Damaged(Some(offset as u32), why));
+        }
+        visit(Piece::Unused(page))?;
         offset += len;
     }
     Ok(())

@@ -8,6 +8,7 @@ use std::time::SystemTime;
 use super::cache::{Cache, DEFAULT_CACHE_BYTES};
 use crate::disk::{Disk, SpillDirectory};
 use crate::error::{AtPath, Result, ensure};
+use crate::net;
 
 /// The newest version of the store format that this library reads, and the one that new stores
 /// get. An older store is read and edited in its own version until it is upgraded.
@@ -31,11 +32,27 @@ pub struct Layout {
 impl Layout {
     pub fn new(disk: Disk, root: &Path) -> Result<Self> {
         ensure!(root != Path::new(""), NotAStore, "the store's path is empty");
+        let shown = || net::shown(&root.to_string_lossy());
+        ensure!(
+            !net::is_url(root),
+            InvalidArgument,
+            "{} is a URL, and only a directory can be written as a store",
+            shown()
+        );
         Ok(Self {
             disk,
             cache: Cache::new(DEFAULT_CACHE_BYTES),
             root: std::path::absolute(root).at(root)?,
         })
+    }
+
+    /// Of a remote pack, which has no files here. Its root is the URL without its secrets.
+    pub fn of_url(url: &str) -> Self {
+        Self {
+            disk: Disk::default(),
+            cache: Cache::new(DEFAULT_CACHE_BYTES),
+            root: net::shown(url).into(),
+        }
     }
 
     pub fn root(&self) -> &Path {

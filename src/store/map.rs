@@ -3,9 +3,9 @@
 
 use std::{ops::Range, path::PathBuf};
 
-use memmap2::{Advice, Mmap, UncheckedAdvice};
+use memmap2::{Advice, Mmap, MmapOptions, UncheckedAdvice};
 
-use crate::disk::{Disk, found};
+use crate::disk::{Disk, Handle, found};
 use crate::error::{Result, ensure, error};
 use crate::tree::Access;
 
@@ -17,6 +17,8 @@ const SMALL_BYTES: u64 = 32 << 20;
 
 pub struct Mapped {
     pub path: PathBuf,
+    /// Where it starts in that file, which may be a pack.
+    pub start: u64,
     map: Mmap,
     /// A large file again, for queries: a fault here reads one block of the disk, and one in `map`
     /// reads megabytes around it.
@@ -36,8 +38,15 @@ impl Mapped {
             "the page file {} is {how}: it has {actual} bytes, not {len}",
             path.display()
         );
-        // SAFETY: a page file is complete before it is mapped, and is then only ever unlinked.
-        let map = || file.look(|file| unsafe { Mmap::map(file) });
+        Self::part(&file, path, 0, len)
+    }
+
+    /// Maps bytes that the file is known to have.
+    pub fn part(file: &Handle, path: PathBuf, start: u64, len: u64) -> Result<Self> {
+        let mut options = MmapOptions::new();
+        options.offset(start).len(len as usize);
+        // SAFETY: a page file or a pack is complete before it is mapped, and is then only ever unlinked.
+        let map = || file.look(|file| unsafe { options.map(file) });
         let (map, scattered) = (map()?, (len > SMALL_BYTES).then(map).transpose()?);
         // Failure only leaves the usual read-ahead.
         if let Some(scattered) = &scattered {
@@ -46,7 +55,7 @@ impl Mapped {
             #[cfg(target_os = "linux")]
             let _ = map.advise(Advice::HugePage);
         }
-        Ok(Self { path, map, scattered })
+        Ok(Self { path, start, map, scattered })
     }
 
     #[inline(always)]

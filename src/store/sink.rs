@@ -145,24 +145,11 @@ impl Sink {
 
     /// Writes tables of even size that list `pages`.
     pub fn write_tables(&mut self, pages: &[PageRef]) -> Result<Vec<PageRef>> {
-        let tables = pages.len().div_ceil((self.limits.page_bytes / TABLE_SLOT_BYTES).max(2));
-        for listed in pages.chunks(pages.len().div_ceil(tables.max(1)).max(1)) {
-            self.push_table(listed)?;
-        }
-        self.take_pages()
+        tables_of(pages, self.limits).map(|listed| self.write_table(listed)).collect()
     }
 
-    /// Writes one table again, with other references at the same keys.
     pub fn write_table(&mut self, listed: &[PageRef]) -> Result<PageRef> {
-        self.push_table(listed)?;
-        Ok(self.take_pages()?[0])
-    }
-
-    fn push_table(&mut self, listed: &[PageRef]) -> Result<()> {
-        self.end_page()?;
-        self.codec = Codec::TABLE;
-        listed.iter().for_each(|page| self.builder.push(page.key, &page.to_bytes()));
-        self.end_page()
+        self.copy_page(&table_page(listed.iter().copied()))
     }
 
     /// Ends a page that was built elsewhere, unless it is empty. It is not among those that are taken.
@@ -234,6 +221,19 @@ impl Sink {
         self.files.push((open.id, open.len as u64));
         Ok(Some((open.id, open.file)))
     }
+}
+
+/// Shares pages out evenly among as few tables as hold them.
+pub(super) fn tables_of<T>(pages: &[T], limits: Limits) -> impl Iterator<Item = &[T]> {
+    let tables = pages.len().div_ceil((limits.page_bytes / TABLE_SLOT_BYTES).max(2));
+    pages.chunks(pages.len().div_ceil(tables.max(1)).max(1))
+}
+
+/// The table that lists some pages, at least one.
+pub(super) fn table_page(listed: impl Iterator<Item = PageRef>) -> Vec<u8> {
+    let mut builder = PageBuilder::default();
+    listed.for_each(|page| builder.push(page.key, &page.to_bytes()));
+    finished(&mut builder, Codec::TABLE).expect("a table lists a page")
 }
 
 fn finished(builder: &mut PageBuilder, codec: Codec) -> Option<Vec<u8>> {

@@ -1,40 +1,87 @@
 //! One commit of a store, with its files mapped. Reading takes no lock and writes nothing.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::{io, sync::Arc};
+use std::{io, path::PathBuf, sync::Arc};
 
+use super::file::PageFile;
 use super::manifest::{Entry, HEAD_BYTES, Holder, Manifest, Tagged};
 use super::map::Mapped;
+use super::pack::{Pack, is_pack};
 use super::{Layout, Pages};
+use crate::control::Control;
 use crate::disk::found;
-use crate::error::{AtPath, Error, Result, error};
+use crate::error::{AtPath, Error, Result, ensure, error};
 
 #[derive(Clone)]
 pub struct Snapshot {
     pub layout: Layout,
     pub manifest: Manifest,
     /// A file that cannot be mapped fails only the layers that use it.
-    pub(super) files: BTreeMap<u64, Result<Arc<Mapped>>>,
+    pub(super) files: BTreeMap<u64, Result<PageFile>>,
+    /// Unless the store is a directory.
+    pub(super) pack: Option<Pack>,
+    /// The tag that it was taken at.
+    pub tag: Option<String>,
 }
 
 impl Snapshot {
     pub fn empty(layout: Layout) -> Self {
-        Self { layout, manifest: Manifest::default(), files: BTreeMap::new() }
+        Self {
+            layout,
+            manifest: Manifest::default(),
+            files: BTreeMap::new(),
+            pack: None,
+            tag: None,
+        }
     }
 
     pub fn open(layout: Layout) -> Result<Self> {
-        Self::empty(layout).reopen()
+        Self::empty(layout).reopen_directory()
     }
 
     /// Whether it is certain that opening the store again would give the same.
     pub fn is_fresh(&self) -> bool {
+        if let Some(pack) = &self.pack {
+            return pack.is_fresh(&self.layout) && self.is_all_mapped();
+        }
         let (disk, mut head) = (&self.layout.disk, [0; HEAD_BYTES]);
         let read = disk.open(&self.layout.manifest()).and_then(|file| file.read_at(&mut head, 0));
         read.is_ok() && head[..] == self.manifest.head() && self.is_all_mapped()
     }
 
     /// The newest commit, sharing this one's mappings.
-    pub fn reopen(&self) -> Result<Self> {
+    pub fn reopen(&self, control: &Control) -> Result<Self> {
+        self.pack
+            .as_ref()
+            .map_or_else(|| self.reopen_directory(), |pack| self.reopen_pack(pack, control))
+    }
+
+    pub fn is_pack(&self) -> bool {
+        self.pack.is_some()
+    }
+
+    /// `what` is the subject of the refusal.
+    pub fn require_version_2(&self, what: &str) -> Result<()> {
+        ensure!(
+            self.manifest.version >= 2,
+            OlderFormat,
+            "{what} needs format version 2, and {} has version 1; convert it with {UPGRADE}, after \
+             which older releases cannot read it",
+            self.layout.root().display(); UPGRADE
+        );
+        Ok(())
+    }
+
+    /// For messages: the file or pack that holds a page file, and where in that it starts.
+    pub(super) fn place_of(&self, file: u64) -> (PathBuf, u64) {
+        match self.files.get(&file) {
+            Some(Ok(file)) => (file.place().0.into(), file.place().1),
+            _ if self.is_pack() => (self.layout.root().into(), 0),
+            _ => (self.layout.page_file(file), 0),
+        }
+    }
+
+    fn reopen_directory(&self) -> Result<Self> {
         let mut snapshot = Self { manifest: read_manifest(&self.layout)?, ..self.clone() };
         loop {
             snapshot.map_files();
@@ -60,7 +107,7 @@ impl Snapshot {
         self.files.retain(|id, file| file.is_ok() && self.manifest.files.contains_key(id));
         for (&id, &len) in &self.manifest.files {
             let open = || Mapped::open(&self.layout.disk, self.layout.page_file(id), len);
-            self.files.entry(id).or_insert_with(|| open().map(Arc::new));
+            self.files.entry(id).or_insert_with(|| open().map(Arc::new).map(PageFile::Mapped));
         }
     }
 
@@ -68,7 +115,7 @@ impl Snapshot {
     pub fn at(&self, tag: &str) -> Result<Self> {
         let Tagged { commit, generation, layers } = self.tagged(tag)?.clone();
         let used: BTreeSet<u64> = layers.values().flat_map(|it| it.usage.keys().copied()).collect();
-        let mut snapshot = self.clone();
+        let mut snapshot = Self { tag: Some(tag.into()), ..self.clone() };
         snapshot.manifest =
             Manifest { commit, generation, layers, tags: Default::default(), ..snapshot.manifest };
         snapshot.manifest.files.retain(|id, _| used.contains(id));
@@ -86,7 +133,12 @@ impl Snapshot {
     pub fn entry(&self, name: &str) -> Result<&Arc<Entry>> {
         let (layers, root) = (&self.manifest.layers, self.layout.root().display());
         layers.get(name).ok_or_else(|| {
-            error!(NoSuchLayer, "{root} has no layer {name:?}; it has {}", some_of(layers.keys()))
+            let at = self.tag.as_ref().map_or(String::new(), |tag| format!(" at tag {tag:?}"));
+            error!(
+                NoSuchLayer,
+                "{root} has no layer {name:?}{at}; it has {}",
+                some_of(layers.keys())
+            )
         })
     }
 
@@ -131,6 +183,12 @@ fn explain_unreadable(layout: &Layout, cause: Error) -> Error {
             Ok(Some(_)) => error!(NotAStore, "{root} is not a Quadrel store: it has no manifest"),
             Err(error) => error,
         },
+        Some(NotADirectory) if is_pack(&layout.disk, layout.root()).is_ok_and(|it| it) => {
+            error!(
+                NotAStore,
+                "{root} is a pack, which never changes; a backup of it is a store that can"
+            )
+        }
         Some(NotADirectory) => {
             error!(NotAStore, "{root} is not a Quadrel store: a store is a directory")
         }

@@ -5,12 +5,12 @@ use std::fmt;
 use std::path::PathBuf;
 
 use super::index::{Condition, Index};
-use super::inventory::check_unused;
+use super::inventory::{Piece, walk};
 use super::manifest::Holder;
 use super::raster::StoredRaster;
 use super::{Found, INFO_KEY, Pages, Snapshot};
 use crate::control::Control;
-use crate::error::{ErrorKind, Result};
+use crate::error::{Error, ErrorKind, Result};
 use crate::page::{Codec, PageRef};
 use crate::tree::Access;
 
@@ -96,12 +96,16 @@ impl Snapshot {
         verifier.report.pages = verifier.live.len() as u64;
         let faulty: HashSet<PathBuf> =
             verifier.report.faults.iter().map(|fault| fault.file.clone()).collect();
-        for &id in self.files.keys().filter(|&&id| !faulty.contains(&self.layout.page_file(id))) {
-            verifier.check_rest_of_file(id);
+        for &id in self.files.keys().filter(|&&id| !faulty.contains(&self.place_of(id).0)) {
+            verifier.check_rest_of_file(id)?;
         }
         let mut report = verifier.report;
         // Without a writable temporary directory, the index goes unchecked.
-        let index = if report.faults.is_empty() { Index::examine(self).ok() } else { None };
+        let index = if report.faults.is_empty() && !self.is_pack() {
+            Index::examine(self).ok()
+        } else {
+            None
+        };
         report.index_checked = matches!(index, Some(Condition::Sound | Condition::Wrong));
         if let Some(Condition::Wrong) = index {
             let file = self.layout.index();
@@ -123,7 +127,8 @@ impl Verifier<'_> {
         page: Option<u32>,
         message: impl ToString,
     ) {
-        let (file, page) = (self.snapshot.layout.page_file(file), page.map(u64::from));
+        let (file, start) = self.snapshot.place_of(file);
+        let page = page.map(|offset| start + u64::from(offset));
         self.report.faults.push(Fault {
             layer: holder.map(|holder| holder.layer.clone()),
             tag: holder.and_then(|holder| holder.tag.clone()),
@@ -165,7 +170,9 @@ impl Verifier<'_> {
                 });
                 match checked {
                     Ok(()) => self.sound.extend(inspect.is_ok().then_some(page)),
-                    Err(error) => self.fault(Some(holder), page.file, Some(page.offset), error),
+                    Err(error) => {
+                        self.fault(Some(holder), page.file, Some(page.offset), damage(error)?)
+                    }
                 }
             }
             for page in listed.iter().flatten().chain([&at]) {
@@ -175,14 +182,15 @@ impl Verifier<'_> {
                 }
             }
             if let Err(error) = listed {
-                self.fault(Some(holder), at.file, Some(at.offset), error);
+                self.fault(Some(holder), at.file, Some(at.offset), damage(error)?);
             }
             self.control.report(self.done, self.total)?;
         }
         if self.report.faults.len() == faults_before {
             let miscounted = (usage != entry.usage)
                 .then(|| format!("layer {holder}: the manifest miscounts its pages"));
-            if let Some(message) = inspect.err().map(|error| error.to_string()).or(miscounted) {
+            let unopened = inspect.err().map(damage).transpose()?;
+            if let Some(message) = unopened.map(|error| error.to_string()).or(miscounted) {
                 self.fault(Some(holder), entry.tables[0].file, None, message);
             } else if pages.find(INFO_KEY, Access::Query)?.page().codec() == Codec::RASTER_INFO {
                 for (page, error) in StoredRaster::open(pages)?.audit_pyramid(self.control)? {
@@ -193,13 +201,29 @@ impl Verifier<'_> {
         Ok(self.report.faults.len() == faults_before)
     }
 
-    fn check_rest_of_file(&mut self, id: u64) {
-        let Ok(file) = &self.snapshot.files[&id] else { return };
-        let Err((page, why)) = check_unused(id, file, &self.live) else { return };
+    fn check_rest_of_file(&mut self, id: u64) -> Result<()> {
+        let (Ok(file), mut damage) = (&self.snapshot.files[&id], None) else { return Ok(()) };
+        walk(id, file, &self.live, |piece| {
+            if let Piece::Damaged(page, why) = piece {
+                damage = Some((page, why));
+            }
+            Ok(())
+        })?;
+        let Some((page, why)) = damage else { return Ok(()) };
         let manifest = &self.snapshot.manifest;
         let users = manifest.holders().filter(|it| manifest.entry_of(it).usage.contains_key(&id));
         let users: Vec<String> = users.map(|holder| holder.to_string()).collect();
-        let place = format!("file {} of layer {}", file.path.display(), users.join(", "));
+        let place = format!("file {} of layer {}", file.place().0.display(), users.join(", "));
         self.fault(None, id, page, format!("{place}: {why}"));
+        Ok(())
+    }
+}
+
+/// Only damage is a fault. A page that could not be fetched may be sound.
+fn damage(error: Error) -> Result<Error> {
+    if matches!(error.kind(), ErrorKind::Corrupt | ErrorKind::InvalidArgument) {
+        Ok(error)
+    } else {
+        Err(error)
     }
 }

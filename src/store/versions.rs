@@ -50,15 +50,8 @@ impl Draft {
         } else {
             "a copy that shares its pages"
         })?;
-        let entry = match tag {
-            Some(tag) => self
-                .state
-                .at(tag)?
-                .entry(from)
-                .cloned()
-                .map_err(|it| it.within(format_args!("at tag {tag:?}"))),
-            None => self.state.entry(from).cloned(),
-        }?;
+        let tagged = tag.map(|tag| self.state.at(tag)).transpose()?;
+        let entry = tagged.as_ref().unwrap_or(&self.state).entry(from)?.clone();
         self.check_free(to)?;
         self.put(Holder::newest(to), entry);
         Ok(())

@@ -21,6 +21,7 @@ pub use interner::Interner;
 pub use leaf::Leaf;
 pub use leaves::Leaves;
 pub use source::{
-    Access, Block, Cursor, Source, Span, Total, Totals, chunks, for_blocks_until, for_each_block,
+    Access, Block, Cursor, Foresight, Source, Span, Total, Totals, Wanted, chunks,
+    for_blocks_until, for_each_block, pixels_wanted,
 };
 pub use value::{Code, KEEP, NODATA, Sample, SampleType, Summary, Value};

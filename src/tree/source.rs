@@ -18,6 +18,36 @@ pub trait Source: Send + Sync {
     fn warps(&self) -> u32 {
         0
     }
+
+    /// Tells what is about to be read, so that a remote source can fetch it all at once. Only such a
+    /// one asks what that is.
+    fn foresee(&self, _wanted: Foresight<'_>) -> Result<()> {
+        Ok(())
+    }
+}
+
+pub type Foresight<'a> = &'a dyn Fn() -> Result<Vec<Wanted>>;
+
+/// What a reader will want of a window, in the source's own pixels.
+#[derive(Clone, Copy)]
+pub enum Wanted {
+    Pixels(Window),
+    /// The totals of the cells from one level to another.
+    Totals(Window, [u8; 2]),
+    /// The overview of a level.
+    Overview(Window, u8),
+}
+
+/// The pixels that are wanted of a source, each window taken to those that it needs of another.
+pub fn pixels_wanted<I: IntoIterator<Item = Window>>(
+    wanted: Foresight<'_>,
+    needs: impl Fn(Window) -> I,
+) -> Result<Vec<Wanted>> {
+    let windows = wanted()?.into_iter().filter_map(|wanted| match wanted {
+        Wanted::Pixels(window) => Some(window),
+        _ => None,
+    });
+    Ok(windows.flat_map(needs).map(Wanted::Pixels).collect())
 }
 
 /// Whether pages that were read are likely to be needed again.

@@ -4,19 +4,18 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::{Mapping, Warp};
-use crate::cell::{Window, key};
+use crate::cell::{Cell, Window};
 use crate::error::Result;
-use crate::grid::Grid;
 use crate::pyramid::Lane;
 use crate::store::raster::{StoredRaster, Summaries};
 use crate::tree::coded::Coded;
-use crate::tree::{Access, BRICK_SIDE, Brick, Cursor, Source, Span};
+use crate::tree::{
+    Access, BRICK_LEVEL, BRICK_SIDE, Brick, Cursor, Foresight, Source, Span, Wanted,
+};
 
 pub struct Overview {
     stored: Arc<StoredRaster>,
     level: u8,
-    /// The pixels for which the pyramid is right.
-    trusted: Window,
     /// The same pixels, computed.
     warp: Warp,
 }
@@ -32,13 +31,8 @@ struct OverviewCursor<'a> {
 }
 
 impl Overview {
-    /// `warp` is the majority of `stored` on `grid`. It comes back as it is unless that is an overview.
-    pub fn or_warp(
-        stored: Arc<StoredRaster>,
-        grid: &Grid,
-        mapping: &Mapping,
-        warp: Warp,
-    ) -> Arc<dyn Source> {
+    /// `warp` is a majority of `stored`. It comes back as it is unless that is an overview.
+    pub fn or_warp(stored: Arc<StoredRaster>, mapping: &Mapping, warp: Warp) -> Arc<dyn Source> {
         let (from, to) = (&mapping.push.from, &mapping.push.to);
         let is_overview = |&level: &u8| {
             let ([x, width, _, y, _, height], factor) = (from.transform, f64::from(1u32 << level));
@@ -52,16 +46,7 @@ impl Overview {
         else {
             return Arc::new(warp);
         };
-        // A last column that reaches round the globe has votes from the first ones too.
-        let reach = i64::from(grid.width()) << level;
-        let laps = stored
-            .info
-            .grid
-            .surface()
-            .full_turn()
-            .is_some_and(|turn| (reach as f64 - 0.25) * stored.info.grid.step().0 > turn);
-        let width = if laps { (grid.width() - 1) / BRICK_SIDE * BRICK_SIDE } else { grid.width() };
-        Arc::new(Self { stored, level, trusted: Window { width, ..grid.extent() }, warp })
+        Arc::new(Self { stored, level, warp })
     }
 }
 
@@ -85,6 +70,31 @@ impl Source for Overview {
     fn warps(&self) -> u32 {
         self.warp.warps()
     }
+
+    fn foresee(&self, wanted: Foresight<'_>) -> Result<()> {
+        let (level, extent) = (self.level, self.stored.info.grid.extent());
+        // The cells of the input under the bricks that are wanted.
+        let cells = || {
+            let bricks = wanted()?.into_iter().flat_map(|wanted| match wanted {
+                Wanted::Pixels(window) => Vec::from_iter(window.divided(BRICK_SIDE, BRICK_SIDE)),
+                _ => Vec::new(),
+            });
+            let cell =
+                |part: Window| Cell::at(part.keys().start << (2 * level), level + BRICK_LEVEL);
+            Result::<_>::Ok(bricks.filter_map(move |part| cell(part).window().intersect(extent)))
+        };
+        self.stored
+            .foresee(&|| Ok(cells()?.map(|cell| Wanted::Overview(cell, level)).collect()))?;
+        self.stored.foresee(&|| {
+            let (mut summaries, mut missing) = (Summaries::new(&self.stored), Vec::new());
+            for cell in cells()? {
+                let found =
+                    summaries.read(Lane::Overview(level), cell.keys().start, |_| Some(()))?;
+                missing.extend(found.is_none().then_some(Wanted::Pixels(cell)));
+            }
+            Ok(missing)
+        })
+    }
 }
 
 impl OverviewCursor<'_> {
@@ -95,15 +105,13 @@ impl OverviewCursor<'_> {
 
 impl Cursor for OverviewCursor<'_> {
     fn seek(&mut self, key: u64) -> Result<Span> {
-        let (Overview { level, trusted, .. }, record) = (self.overview, &mut self.record);
+        let (level, record) = (self.overview.level, &mut self.record);
         record.clear();
         self.key = key;
-        if trusted.holds(key::col(key), key::row(key)) {
-            self.summaries.read(Lane::Overview(*level), key << (2 * level), |found| {
-                record.extend_from_slice(found);
-                (!found.is_empty()).then_some(())
-            })?;
-        }
+        self.summaries.read(Lane::Overview(level), key << (2 * level), |found| {
+            record.extend_from_slice(found);
+            (!found.is_empty()).then_some(())
+        })?;
         if record.is_empty() {
             return self.warp().seek(key);
         }

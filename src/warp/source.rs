@@ -14,7 +14,10 @@ use super::{Mapping, Method};
 use crate::cell::{Cell, ROOT_LEVEL, key};
 use crate::control::pulse;
 use crate::error::Result;
-use crate::tree::{Access, BRICK_LEVEL, Brick, Code, Cursor, Source, Span, WHOLE};
+use crate::tree::{
+    Access, BRICK_LEVEL, BRICK_SIDE, Brick, Code, Cursor, Foresight, Source, Span, WHOLE,
+    pixels_wanted,
+};
 
 /// A part of a brick with more input pixels along its side is quartered, to find what is uniform.
 const LONGEST_POLLED: f64 = 1500.0;
@@ -110,6 +113,14 @@ impl Source for Warp {
 
     fn warps(&self) -> u32 {
         self.source.warps() + 1
+    }
+
+    fn foresee(&self, wanted: Foresight<'_>) -> Result<()> {
+        // Most of the input of a far coarser warp is passed over, or counted from its totals.
+        if self.shrinkage > f64::from(2 * BRICK_SIDE) {
+            return Ok(());
+        }
+        self.source.foresee(&|| pixels_wanted(wanted, |window| self.mapping.needs(window)))
     }
 }
 

@@ -124,10 +124,16 @@ fn backup(root: &Path, disk: &Disk) -> Result<()> {
     Store::of(snapshot, Control::new()).backup(root.join("far/copy"))
 }
 
-/// The version and all pixels of the store and of its copy, which must be sound. None yet counts as an empty one.
-fn contents(root: &Path) -> [Vec<Vec<u8>>; 2] {
-    ["store", "far/copy"].map(|name| {
-        if !root.join(name).join("manifest").try_exists().unwrap() {
+fn pack(root: &Path, disk: &Disk) -> Result<()> {
+    let snapshot = Snapshot::open(Layout::new(disk.clone(), &root.join("store"))?)?;
+    let options = crate::PackOptions::new().dense(true);
+    Store::of(snapshot, Control::new()).pack(root.join("pack"), &options).map(drop)
+}
+
+/// The version and all pixels of the store, its copy and its pack, which must be sound. None yet counts as an empty one.
+fn contents(root: &Path) -> [Vec<Vec<u8>>; 3] {
+    ["store", "far/copy", "pack"].map(|name| {
+        if !(root.join(name).is_file() || root.join(name).join("manifest").try_exists().unwrap()) {
             return Vec::new();
         }
         let store = Store::open(root.join(name)).unwrap();
@@ -269,4 +275,9 @@ fn a_compaction_of_shared_pages_survives_every_fault() {
     let [before, after] =
         survives_every_fault(&[load_noise, upgrade, tag, copy_densely_and_edit], compact);
     assert!(after < before);
+}
+
+#[test]
+fn a_pack_in_place_of_another_survives_every_fault() {
+    survives_every_fault(&[load, pack, edit], pack);
 }

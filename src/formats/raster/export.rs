@@ -12,8 +12,8 @@ use crate::tree::SampleType;
 const MAX_PIXELS: u64 = 1 << 42;
 
 impl Layer {
-    /// Writes the layer as its extension says: `.tif` or `.tiff` for a tiled, Deflate-compressed
-    /// GeoTIFF, `.png` with a world file and an `.aux.xml`, or `.asc` with a `.prj`. Names, and
+    /// Writes the layer as its extension says: `.tif` or `.tiff` for a Cloud Optimized GeoTIFF
+    /// with true-majority overviews, `.png` with a world file and an `.aux.xml`, or `.asc` with a `.prj`. Names, and
     /// colours that the file cannot hold, go into an `.aux.xml`.
     ///
     /// ```

@@ -45,10 +45,8 @@ impl StoredRaster {
 
     /// The pages after the description.
     pub fn pyramid_pages(&self) -> Result<Vec<PageRef>> {
-        let mut pages = Vec::new();
-        for table in self.pages.table_of(INFO_KEY)..self.pages.entry().tables.len() {
-            pages.extend(self.pages.listed(table)?.filter(|page| page.key > INFO_KEY));
-        }
+        let mut pages = self.pages.references(INFO_KEY..u64::MAX)?;
+        pages.retain(|page| page.key > INFO_KEY);
         Ok(pages)
     }
 

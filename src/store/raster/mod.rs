@@ -2,6 +2,7 @@
 
 mod audit;
 mod edit;
+mod foresight;
 mod info;
 mod lane_writer;
 mod read;

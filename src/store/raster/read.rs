@@ -10,7 +10,9 @@ use crate::page::Codec;
 use crate::pyramid::Lane;
 use crate::store::{Found, INFO_KEY, Pages};
 use crate::tree::coded::Coded;
-use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Brick, Cursor, Source, Span, Totals};
+use crate::tree::{
+    Access, BRICK_KEYS, BRICK_LEVEL, Brick, Cursor, Foresight, Source, Span, Totals,
+};
 
 pub struct StoredRaster {
     pub pages: Pages,
@@ -49,10 +51,13 @@ impl Source for StoredRaster {
     }
 
     fn cuts(&self, keys: Range<u64>, out: &mut Vec<u64>) -> Result<()> {
-        self.pages.first_keys(keys, out)?;
-        out.retain(|&cut| cut <= key::END);
-        out.iter_mut().for_each(|cut| *cut -= *cut % BRICK_KEYS);
+        let starts = self.pages.references(keys)?.into_iter().map(|page| page.key);
+        out.extend(starts.filter(|&key| key <= key::END).map(|key| key - key % BRICK_KEYS));
         Ok(())
+    }
+
+    fn foresee(&self, wanted: Foresight<'_>) -> Result<()> {
+        if self.pages.are_remote() { self.fetch(&wanted()?) } else { Ok(()) }
     }
 }
 

@@ -20,7 +20,7 @@ use super::place::Placed;
 use super::plain::Constant;
 use crate::cell::{Window, key};
 use crate::error::Result;
-use crate::tree::{Access, Brick, Code, Cursor, NODATA, Source, Span};
+use crate::tree::{Access, Brick, Code, Cursor, Foresight, NODATA, Source, Span, pixels_wanted};
 
 /// Where a formula's top-left pixel lands in the result.
 type Offset = (i64, i64);
@@ -84,6 +84,18 @@ impl Source for Formula {
 
     fn warps(&self) -> u32 {
         self.warps
+    }
+
+    fn foresee(&self, wanted: Foresight<'_>) -> Result<()> {
+        match &self.step {
+            _ if !self.is_short() => Ok(()),
+            Step::Read(source) => source.foresee(&|| pixels_wanted(wanted, Some)),
+            Step::Place(Placed { source, source_extent, offset: (cols, rows), .. }, _) => {
+                let moved = |window: Window| window.moved_into((-cols, -rows), *source_extent);
+                source.foresee(&|| pixels_wanted(wanted, moved))
+            }
+            step => step.operands().try_for_each(|operand| operand.foresee(wanted)),
+        }
     }
 }
 

@@ -7,9 +7,9 @@ use std::ops::Range;
 
 use super::classes::{Classes, Reader};
 use crate::api::Layer;
-use crate::cell::key;
+use crate::cell::{Cell, key};
 use crate::error::Result;
-use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Span};
+use crate::tree::{Access, BRICK_KEYS, BRICK_LEVEL, Span, Wanted};
 use crate::warp::NOWHERE;
 
 /// Fewer stored bricks are not worth a thread.
@@ -34,6 +34,12 @@ impl Stroke {
 pub fn read(overview: &Layer, level: u8, pixels: &[[u32; 2]]) -> Result<Classes> {
     let strokes = strokes(pixels, level);
     let bricks: Vec<&[Stroke]> = strokes.chunk_by(|a, b| a.brick == b.brick).collect();
+    let extent = overview.grid().extent();
+    let window =
+        |strokes: &&[Stroke]| Cell::at(strokes[0].brick, BRICK_LEVEL).window().intersect(extent);
+    overview
+        .source()
+        .foresee(&|| Ok(bricks.iter().filter_map(window).map(Wanted::Pixels).collect()))?;
     let tasks = match overview.source().warps() {
         0 => bricks.len().div_ceil(BRICKS_A_TASK),
         _ => TASKS_A_THREAD * overview.control().thread_count(),

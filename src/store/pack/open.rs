@@ -1,0 +1,136 @@
+//! Opening a pack, from a file or a URL.
+
+use std::collections::BTreeMap;
+use std::io::ErrorKind::{NotADirectory, NotFound};
+use std::path::Path;
+use std::sync::Arc;
+
+use super::header::MAGIC;
+use super::{Header, Remote};
+use crate::control::Control;
+use crate::disk::{Disk, Handle};
+use crate::error::{AtPath, Error, ErrorKind, Result, error};
+use crate::net::{self, Object};
+use crate::store::file::PageFile;
+use crate::store::manifest::Manifest;
+use crate::store::map::Mapped;
+use crate::store::{Layout, Snapshot};
+
+/// The first request asks for this much. With a table and a page, a point then stays below 256 kB.
+const FIRST_BYTES: u64 = 160 << 10;
+
+/// What a snapshot knows of the pack that it was read from.
+#[derive(Clone)]
+pub enum Pack {
+    File(Header),
+    /// The URL may hold a secret.
+    Url(Arc<str>),
+}
+
+/// Whether a file starts as a pack does.
+pub fn is_pack(disk: &Disk, path: &Path) -> Result<bool> {
+    // Opening a pipe would wait for its writer.
+    Ok(disk.metadata(path)?.is_file()
+        && first_bytes(&disk.open(path)?, MAGIC.len() as u64)? == MAGIC)
+}
+
+fn first_bytes(file: &Handle, most: u64) -> Result<Vec<u8>> {
+    let mut bytes = vec![0; file.metadata()?.len().min(most) as usize];
+    file.read_at(&mut bytes, 0).map(|()| bytes)
+}
+
+impl Snapshot {
+    /// Opens a directory, a pack, or the URL of a pack.
+    pub fn open_any(path: &Path, control: &Control) -> Result<Self> {
+        match path.to_str().filter(|_| net::is_url(path)) {
+            Some(url) => Self::open_url(Layout::of_url(url), url.into(), control),
+            None => Self::open_path(Layout::new(Disk::default(), path)?),
+        }
+    }
+
+    fn open_path(layout: Layout) -> Result<Self> {
+        Self::open(layout.clone()).or_else(|error| {
+            // Asking first would cost every store a call.
+            let is_file = || layout.disk.metadata(layout.root()).is_ok_and(|it| it.is_file());
+            if error.kind() == ErrorKind::NotAStore && is_file() {
+                Self::open_file(layout)
+            } else {
+                Err(error)
+            }
+        })
+    }
+
+    pub(in crate::store) fn reopen_pack(&self, pack: &Pack, control: &Control) -> Result<Self> {
+        match pack {
+            Pack::File(_) => Self::open_path(self.layout.clone()),
+            Pack::Url(url) => Self::open_url(self.layout.clone(), url.clone(), control),
+        }
+    }
+
+    fn open_file(layout: Layout) -> Result<Self> {
+        let (path, file) = (layout.root(), layout.disk.open(layout.root())?);
+        let header = read_header(&file).map_err(|error| within_unless_io(error, path))?;
+        let manifest = header.manifest(&first_bytes(&file, header.files_start())?).at(path)?;
+        let files = page_files(header, &manifest, |start, len| {
+            Ok(PageFile::Mapped(Arc::new(Mapped::part(&file, path.into(), start, len)?)))
+        });
+        Ok(Self { layout, manifest, files, pack: Some(Pack::File(header)), tag: None })
+    }
+
+    fn open_url(layout: Layout, url: Arc<str>, control: &Control) -> Result<Self> {
+        let (object, mut first) = Object::open(&url, FIRST_BYTES, control).map_err(|error| {
+            let is_absent = matches!(error.io_kind(), Some(NotFound | NotADirectory));
+            if is_absent {
+                error!(NotAStore, "there is no pack at this URL: {error}")
+            } else {
+                error
+            }
+        })?;
+        let header = Header::parse(&first, object.len()).at(layout.root())?;
+        if header.files_start() > first.len() as u64 {
+            let end = (header.files_start() + FIRST_BYTES / 2).min(header.len);
+            first.extend(object.read(first.len() as u64..end)?);
+        }
+        let manifest = header.manifest(&first).at(layout.root())?;
+        let remote = Arc::new(Remote::new(object, first));
+        let files = page_files(header, &manifest, |start, len| {
+            Ok(PageFile::Remote { pack: remote.clone(), bytes: start..start + len })
+        });
+        Ok(Self { layout, manifest, files, pack: Some(Pack::Url(url)), tag: None })
+    }
+}
+
+impl Pack {
+    /// Whether it is certain that opening it again would give the same.
+    pub fn is_fresh(&self, layout: &Layout) -> bool {
+        let Self::File(header) = self else { return false };
+        layout
+            .disk
+            .open(layout.root())
+            .and_then(|file| read_header(&file))
+            .is_ok_and(|it| it == *header)
+    }
+}
+
+fn read_header(file: &Handle) -> Result<Header> {
+    Header::parse(&first_bytes(file, Header::BYTES as u64)?, file.metadata()?.len())
+}
+
+/// An error of the system names its file already.
+fn within_unless_io(error: Error, path: &Path) -> Error {
+    if error.kind() == ErrorKind::Io { error } else { error.within(path.display()) }
+}
+
+/// `open` gets the start and length of each.
+fn page_files(
+    header: Header,
+    manifest: &Manifest,
+    open: impl Fn(u64, u64) -> Result<PageFile>,
+) -> BTreeMap<u64, Result<PageFile>> {
+    let mut end = header.files_start();
+    let files = manifest.files.iter().map(|(&id, &len)| {
+        end += len;
+        (id, open(end - len, len))
+    });
+    files.collect()
+}
