@@ -8,6 +8,8 @@ mod manual;
 mod pictures;
 mod points;
 mod regions;
+#[path = "../support/server.rs"]
+mod server;
 #[cfg(target_os = "linux")]
 mod syscalls;
 mod tables;

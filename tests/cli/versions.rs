@@ -1,6 +1,7 @@
-//! Tags, copies and dense layers through the command.
+//! Tags, copies, dense layers and packs through the command.
 
 use crate::Shell;
+use crate::server::Server;
 
 #[test]
 fn an_edit_is_read_past_compared_and_undone() {
@@ -28,4 +29,32 @@ fn an_edit_is_read_past_compared_and_undone() {
     assert!(shell.ok("info s").contains("bytes, dense\n"));
     assert!(shell.run("restore s before").err.contains("\"later\", so that was dropped"));
     assert_eq!(shell.ok("get s a 1 1"), "1\n");
+}
+
+#[test]
+fn the_commands_that_read_take_a_pack_or_its_url_and_show_no_secret() {
+    let shell = Shell::new();
+    shell.ok("pack s a.qdp --dense");
+    let server = Server::start(&shell.0);
+    let url = server.url("a.qdp?token=secret");
+    for question in ["get {} cover 8.2 47.9", "stats {} cover", "areas {} cover", "scan {} cover"] {
+        let [local, packed, remote] =
+            ["s", "a.qdp", &url].map(|it| shell.ok(&question.replace("{}", it)));
+        assert_eq!([&packed, &remote], [&local; 2]);
+    }
+    for command in [
+        "info {}",
+        "verify {}",
+        "get {} other 0 0",
+        "drop {} cover",
+        "backup s {}",
+        "pack s {}",
+        "tag {} a",
+    ] {
+        let outcome = shell.run(&command.replace("{}", &url));
+        assert!(!(outcome.out + &outcome.err).contains("secret"), "{command}");
+    }
+    shell.fails("drop a.qdp cover", 1, "is a pack");
+    shell.ok(&format!("backup {url} unpacked"));
+    shell.ok("drop unpacked cover");
 }

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use quadrel::Encoding;
+use quadrel::{Encoding, Store};
 use serde_json::{Value, json};
 
 use crate::session::Session;
@@ -27,7 +27,7 @@ pub fn info(session: &mut Session, args: args::Info) -> Result {
     let (mut layers, mut failure) = (Vec::new(), Ok(()));
     let mut text = format!(
         "{}: commit {}, {} bytes",
-        args.store.display(),
+        shown(&store, &args.store).display(),
         store.generation(),
         store.bytes_on_disk()
     );
@@ -51,6 +51,11 @@ pub fn info(session: &mut Session, args: args::Info) -> Result {
     failure
 }
 
+/// A URL as it was given may hold a secret.
+fn shown<'a>(store: &'a Store, given: &'a Path) -> &'a Path {
+    if store.is_pack() { store.path() } else { given }
+}
+
 /// The fields of a description, one a line.
 fn listing(json: &Value) -> String {
     let fields = json
@@ -59,10 +64,10 @@ fn listing(json: &Value) -> String {
         .flatten()
         .filter(|(name, _)| !["wkt", "epsg"].contains(&name.as_str()));
     let line = |(name, value): (&String, &Value)| match value {
-        Value::Null => format!("{name:<13}none"),
-        Value::String(text) => format!("{name:<13}{text}"),
+        Value::Null => format!("{name:<12} none"),
+        Value::String(text) => format!("{name:<12} {text}"),
         other => format!(
-            "{name:<13}{}",
+            "{name:<12} {}",
             other
                 .to_string()
                 .replace(['[', ']', '{', '}', '"'], "")
@@ -74,11 +79,14 @@ fn listing(json: &Value) -> String {
 }
 
 pub fn verify(session: &mut Session, path: &Path) -> Result {
-    let report = session.read(path)?.verify()?;
+    let store = session.read(path)?;
+    let report = store.verify()?;
     let mut json = serde_json::to_value(&report)?;
     json["ok"] = json!(report.faults.is_empty());
     if report.faults.is_empty() {
-        let index = if report.index_checked {
+        let index = if store.is_pack() || store.tag().is_some() {
+            "no index belongs to them"
+        } else if report.index_checked {
             "and so is the index"
         } else {
             "the index is in use or will be rebuilt by the next writer"
@@ -92,7 +100,7 @@ pub fn verify(session: &mut Session, path: &Path) -> Result {
     let lines: String = report.faults.iter().map(|fault| format!("\n  {fault}")).collect();
     Err(format!(
         "{} is damaged; restore it from a backup, or drop and reload the layers named:{lines}",
-        path.display()
+        shown(&store, path).display()
     )
     .into())
 }

@@ -79,6 +79,7 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Tile(args) => picture::tile(session, args),
         Command::Verify { store } => info::verify(session, &store),
         Command::Compact(args) => versions::compact(session, args),
+        Command::Pack(args) => versions::pack(session, args),
         Command::Tag(args) => versions::tag(session, args),
         Command::Untag(args) => versions::untag(session, args),
         Command::Restore(args) => versions::restore(session, args),

@@ -133,7 +133,7 @@ impl Session {
     }
 
     pub fn read(&self, store: &Path) -> Result<Store> {
-        let store = Store::open(store)?.with_control(self.control.clone());
+        let store = Store::open_with(store, self.control.clone())?;
         self.at_tag(self.cache_bytes.into_iter().fold(store, Store::with_cache_bytes))
     }
 

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use quadrel::{LayerKind, Store};
+use quadrel::{LayerKind, PackOptions, Store};
 use serde_json::json;
 
 use crate::print::{Field, Rows};
@@ -102,5 +102,21 @@ pub fn compact(session: &mut Session, args: args::Compact) -> Result {
     session.answer(
         json!({"bytes_before": before, "bytes": after}),
         format_args!("{before} bytes before, {after} now"),
+    )
+}
+
+pub fn pack(session: &mut Session, args: args::Pack) -> Result {
+    let store = session.read(&args.store)?;
+    let mut options = PackOptions::new().dense((args.dense || args.plain).then_some(args.dense));
+    if !args.layers.is_empty() {
+        options = options.layers(&args.layers);
+    }
+    let bytes = store.pack(&args.file, &options)?;
+    if store.format_version() == 1 {
+        session.warn("the store has format version 1, so the pack has no pyramid; `quadrel upgrade` the store first");
+    }
+    session.answer(
+        json!({"bytes": bytes, "commit_id": commit_id(&store)}),
+        format_args!("{bytes} bytes"),
     )
 }

@@ -12,7 +12,7 @@ use crate::session::Session;
 
 #[derive(Args)]
 pub struct At {
-    /// The store's directory
+    /// The store's directory or, if it is only read, a pack or its URL
     pub store: PathBuf,
     /// The layer's name
     pub layer: String,

@@ -45,7 +45,7 @@ pub struct Shared {
     /// Read the commit that this tag keeps
     #[arg(long = "at", global = true, value_name = "TAG")]
     pub tag: Option<String>,
-    /// Keep at most so many MiB of decoded dense pages [default: 64]
+    /// Keep at most so many MiB of remote or decoded dense pages [default: 64]
     #[arg(long, global = true, value_name = "N")]
     pub cache_mib: Option<u32>,
     /// Use this many threads [default: one per core]
@@ -125,6 +125,8 @@ pub enum Command {
     },
     /// Free the space that edits and dropped layers left, or make layers dense or plain
     Compact(Compact),
+    /// Write a commit as one file that can be read in place, or from a URL
+    Pack(Pack),
     /// Name the newest commit and keep it readable, or list the tags
     Tag(Tag),
     /// Remove a tag
@@ -138,7 +140,7 @@ pub enum Command {
         /// The store's directory
         store: PathBuf,
     },
-    /// Copy the newest commit to a new store, even while it is being written
+    /// Copy a commit or a pack to a new store, even while it is being written
     Backup {
         /// The store's directory
         store: PathBuf,

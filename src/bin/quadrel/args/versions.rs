@@ -45,3 +45,21 @@ pub struct Compact {
     #[arg(long, group = "form")]
     pub plain: bool,
 }
+
+#[derive(Args)]
+pub struct Pack {
+    /// The store's directory, a pack, or the URL of one
+    pub store: PathBuf,
+    /// The pack to write, or its s3:// URL; an earlier pack there is replaced
+    #[arg(value_name = "FILE.qdp")]
+    pub file: PathBuf,
+    /// The layers to pack [default: all]
+    #[arg(value_name = "LAYER")]
+    pub layers: Vec<String>,
+    /// Make all rasters dense, which is about half the bytes and slower to read
+    #[arg(long)]
+    pub dense: bool,
+    /// Make all rasters plain [default: each keeps its form]
+    #[arg(long, conflicts_with = "dense")]
+    pub plain: bool,
+}
