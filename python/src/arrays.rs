@@ -125,7 +125,8 @@ pub fn read<'py, T: Element + quadrel::Sample>(
     let shape = (window.height(), window.width());
     let array = EMPTY.import(py, "numpy", "empty")?.call1((shape, numpy::dtype::<T>(py)))?;
     let mut pixels = array.cast::<numpy::PyArray2<T>>()?.readwrite();
-    let rows = ((1 << 24) / window.width()).max(1);
+    // A power of two, so that few bricks lie in two bands.
+    let rows = 1 << ((1 << 25) / window.width()).max(1).ilog2();
     for (pixels, top) in pixels
         .as_slice_mut()?
         .chunks_mut(rows as usize * window.width() as usize)

@@ -141,8 +141,8 @@ impl Layer {
 
     /// The part of those that holds class totals of large cells and overviews.
     #[getter]
-    fn pyramid_bytes(&self) -> PyResult<u64> {
-        self.inner.pyramid_bytes().map_err(exception)
+    fn pyramid_bytes(&self, py: Python<'_>) -> PyResult<u64> {
+        run(py, || self.inner.pyramid_bytes())
     }
 
     /// Whether it is stored in the dense form.
@@ -241,11 +241,8 @@ impl Layer {
     }
 
     /// The leaf that holds a pixel, as (col, row, level), or None outside the extent.
-    fn leaf_at(&self, col: u32, row: u32) -> PyResult<Option<(u32, u32, u8)>> {
-        Ok(self
-            .inner
-            .leaf_at(col, row)
-            .map_err(exception)?
+    fn leaf_at(&self, py: Python<'_>, col: u32, row: u32) -> PyResult<Option<(u32, u32, u8)>> {
+        Ok(run(py, || self.inner.leaf_at(col, row))?
             .map(Leaf::cell)
             .map(|cell| (cell.col(), cell.row(), cell.level())))
     }

@@ -35,11 +35,8 @@ fn combine<'py>(
 #[pymethods]
 impl Mask {
     /// "black", "white" or "gray" for the block (col, row, level), or "outside".
-    fn color(&self, cell: (u32, u32, u8)) -> PyResult<String> {
-        Ok(Cell::new(cell.0, cell.1, cell.2)
-            .and_then(|cell| self.inner.color(cell))
-            .map_err(exception)?
-            .to_string())
+    fn color(&self, py: Python<'_>, cell: (u32, u32, u8)) -> PyResult<String> {
+        run(py, || Ok(self.inner.color(Cell::new(cell.0, cell.1, cell.2)?)?.to_string()))
     }
 
     /// The black pixel closest to a point, with its `distance_m`, or None if there is none.

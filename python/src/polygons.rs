@@ -8,7 +8,7 @@ use quadrel::RenderOptions;
 use serde_json::json;
 
 use crate::arrays;
-use crate::call::{Recipe, exception, recipe, run};
+use crate::call::{Recipe, recipe, run};
 use crate::convert::{Object, crs_text};
 use crate::grid::Grid;
 use crate::layer::Layer;
@@ -79,8 +79,8 @@ impl PolygonLayer {
     }
 
     /// All features that hold a point.
-    fn features_at(&self, x: f64, y: f64) -> PyResult<Vec<u32>> {
-        self.inner.features_at(x, y).map_err(exception)
+    fn features_at(&self, py: Python<'_>, x: f64, y: f64) -> PyResult<Vec<u32>> {
+        run(py, || self.inner.features_at(x, y))
     }
 
     /// The features that meet or touch (west, south, east, north).
@@ -90,7 +90,7 @@ impl PolygonLayer {
 
     /// A feature's field, or its index if the layer has no field.
     fn value<'py>(&self, py: Python<'py>, feature: u32) -> PyResult<Object<'py>> {
-        plain(py, self.inner.value(feature).map_err(exception)?)
+        plain(py, run(py, || self.inner.value(feature))?)
     }
 
     /// A feature's geometry as a GeoJSON MultiPolygon, which `shapely.geometry.shape` takes.

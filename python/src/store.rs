@@ -23,8 +23,8 @@ pub struct Store {
     recipe: Option<Recipe>,
 }
 
-/// Opens the newest commit of a store, or the one `at` a tag. Long calls use `threads` threads, by
-/// default one per core. At most `cache_bytes` of decoded dense pages are kept, by default 64 MiB.
+/// Opens a directory, a pack, or the http(s):// or s3:// URL of a pack: the newest commit, or the one `at` a tag. Long calls use `threads` threads, by
+/// default one per core. At most `cache_bytes` of remote or decoded dense pages are kept, by default 64 MiB.
 #[pyfunction]
 #[pyo3(signature = (path, threads=None, at=None, cache_bytes=None))]
 pub fn open(
@@ -35,19 +35,31 @@ pub fn open(
     cache_bytes: Option<u64>,
 ) -> PyResult<Store> {
     let store = run(py, || {
-        let store = cache_bytes
-            .into_iter()
-            .fold(quadrel::Store::open(path)?, quadrel::Store::with_cache_bytes);
+        let store = cache_bytes.into_iter().fold(
+            quadrel::Store::open_with(&path, control(threads))?,
+            quadrel::Store::with_cache_bytes,
+        );
         at.map_or(Ok(store.clone()), |tag| store.at(tag))
-    })?
-    .with_control(control(threads));
-    let recipe = recipe(&py.import("quadrel")?, "open", (store.path(), threads, at, cache_bytes))?;
+    })?;
+    // A URL is passed on whole, with whatever signs it.
+    let path = if store.path().is_absolute() { store.path() } else { &path };
+    let recipe =
+        recipe(&py.import("quadrel")?, "open", (path.as_os_str(), threads, at, cache_bytes))?;
     Ok(Store { inner: store.into(), recipe: Some(recipe) })
 }
 
 impl Store {
     pub fn uncommitted(store: quadrel::Store) -> Self {
         Self { inner: store.into(), recipe: None }
+    }
+
+    /// Without the GIL, since it may wait for the network.
+    fn ask<T: Send>(
+        slf: &Bound<'_, Self>,
+        question: impl Send + FnOnce(quadrel::Store) -> quadrel::Result<T>,
+    ) -> PyResult<T> {
+        let store = slf.get().snapshot();
+        run(slf.py(), || question(store))
     }
 
     fn snapshot(&self) -> quadrel::Store {
@@ -57,10 +69,19 @@ impl Store {
 
 #[pymethods]
 impl Store {
-    /// The store's directory.
+    /// The store's directory or the pack's file. A URL is text, without its secrets.
     #[getter]
-    fn path(&self) -> PathBuf {
-        self.snapshot().path().into()
+    fn path<'py>(&self, py: Python<'py>) -> PyResult<Object<'py>> {
+        match self.snapshot().path() {
+            path if path.is_absolute() => path.into_bound_py_any(py),
+            url => url.as_os_str().into_bound_py_any(py),
+        }
+    }
+
+    /// Whether it is a pack, in a file or at a URL.
+    #[getter]
+    fn is_pack(&self) -> bool {
+        self.snapshot().is_pack()
     }
 
     /// The number of commits up to this one.
@@ -112,7 +133,7 @@ impl Store {
     /// The raster layer of this name.
     fn layer(slf: &Bound<'_, Self>, name: &str) -> PyResult<Layer> {
         Ok(Layer::new(
-            slf.get().snapshot().layer(name).map_err(exception)?,
+            Self::ask(slf, |store| store.layer(name))?,
             Some(recipe(slf, "layer", (name,))?),
         ))
     }
@@ -120,7 +141,7 @@ impl Store {
     /// The polygon layer of this name.
     fn polygons(slf: &Bound<'_, Self>, name: &str) -> PyResult<PolygonLayer> {
         Ok(PolygonLayer {
-            inner: slf.get().snapshot().polygons(name).map_err(exception)?,
+            inner: Self::ask(slf, |store| store.polygons(name))?,
             recipe: recipe(slf, "polygons", (name,))?,
         })
     }
@@ -148,8 +169,26 @@ impl Store {
         run(py, || store.backup(to))
     }
 
+    /// Writes this commit, or some of its `layers`, as one file that `open` reads, and returns its size.
+    /// `to` may be an s3:// URL. `dense` makes all rasters dense, or if False plain.
+    #[pyo3(signature = (to, layers=None, *, dense=None))]
+    fn pack(
+        slf: &Bound<'_, Self>,
+        to: PathBuf,
+        layers: Option<Object<'_>>,
+        dense: Option<bool>,
+    ) -> PyResult<u64> {
+        let mut options = quadrel::PackOptions::new().dense(dense);
+        if let Some(layers) = layers {
+            let names =
+                layers.extract::<String>().map(|one| vec![one]).or_else(|_| layers.extract())?;
+            options = options.layers(names);
+        }
+        Self::ask(slf, |store| store.pack(to, &options))
+    }
+
     fn __getitem__<'py>(slf: &Bound<'py, Self>, name: &str) -> PyResult<Object<'py>> {
-        match slf.get().snapshot().kind(name).map_err(exception)? {
+        match Self::ask(slf, |store| store.kind(name))? {
             LayerKind::Polygons => Self::polygons(slf, name)?.into_bound_py_any(slf.py()),
             _ => Self::layer(slf, name)?.into_bound_py_any(slf.py()),
         }
@@ -172,6 +211,6 @@ impl Store {
     }
 
     fn __repr__(&self) -> String {
-        format!("<Store {} with layers {:?}>", self.path().display(), self.layer_names())
+        format!("<Store {} with layers {:?}>", self.snapshot().path().display(), self.layer_names())
     }
 }
