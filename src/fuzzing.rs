@@ -41,6 +41,9 @@ pub fn page(bytes: &[u8]) {
 pub fn record(bytes: &[u8]) {
     let _ = RasterInfo::parse(bytes).map(|info| info.fill_value());
     PolygonInfo::read(&mut Fields(bytes));
+    [false, true]
+        .into_iter()
+        .for_each(|is_flat| drop(crate::pyramid::read_totals(bytes, 1 << 40, is_flat)));
     let mut leaf = LeafReader::new(bytes);
     while leaf.polygon().is_some_and(|(_, chains)| (0..chains).all(|_| leaf.chain().is_some())) {}
 
@@ -141,4 +144,31 @@ pub fn crs_of_keys(bytes: &[u8]) -> Option<crate::Crs> {
 pub fn crs_after_export(crs: &crate::Crs) -> Option<crate::Crs> {
     use crate::crs::geokeys::GeoKeys;
     GeoKeys::from_tags(&GeoKeys::of(crs).to_tags()).crs().ok()?
+}
+
+/// The start of a pack, and then all that it holds. `path` is a file to put it in.
+pub fn pack(bytes: &[u8], path: &std::path::Path) {
+    use crate::store::pack::Header;
+    let _ = Header::parse(bytes, bytes.len() as u64).and_then(|header| header.manifest(bytes));
+    let Some((start, rest)) = bytes.split_first_chunk::<{ Header::BYTES }>() else { return };
+    let stated = u32::from_le_bytes(start.as_chunks().0[3]) as usize;
+    let Some((body, files)) = rest
+        .split_at_checked(stated)
+        .and_then(|(listing, files)| Some((listing.split_last_chunk::<4>()?.0, files)))
+    else {
+        return;
+    };
+    let Ok(manifest) = Manifest::parse(&[body, &crc32fast::hash(body).to_le_bytes()].concat())
+    else {
+        return;
+    };
+    std::fs::write(path, [&Header::write(&manifest).unwrap(), files].concat()).unwrap();
+    let Ok(store) = crate::Store::open_with(path, crate::Control::new().threads(1)) else { return };
+    let _ = store.verify();
+    for layer in store.layer_names().filter_map(|name| store.layer(name).ok()) {
+        let _ = (
+            layer.pixel(0, 0),
+            layer.areas(&layer.grid().extent().into(), crate::Coverage::Center),
+        );
+    }
 }

@@ -13,7 +13,7 @@ use crate::support::*;
 
 const EDITED: Window = Window::new(100, 20, 40, 9);
 
-fn golden() -> PathBuf {
+pub fn golden() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/v2")
 }
 

@@ -8,6 +8,7 @@ mod geodesy;
 mod golden;
 mod golden_2;
 mod overlays;
+mod packs;
 mod parts;
 mod plain;
 mod polygons;
@@ -15,7 +16,10 @@ mod pyramid;
 mod queries;
 mod refusals;
 mod regions;
+#[cfg(feature = "network")]
+mod remote;
 mod reprojected;
+
 mod summary_damage;
 mod support;
 mod upkeep;

@@ -10,7 +10,7 @@ use tempfile::TempDir;
 use crate::plain::Plain;
 use crate::support::*;
 
-fn tagged_store(is_dense: bool) -> TempDir {
+pub fn tagged_store(is_dense: bool) -> TempDir {
     let (directory, mut random) = (directory(), Rng::with_seed(1));
     let plain = Plain::from_fn(130, 70, |col, _| {
         Some(i64::from(col / 50 % 2 == u32::from(random.u8(..5) == 0)))
@@ -32,7 +32,7 @@ fn page_files(directory: &TempDir) -> Vec<PathBuf> {
 }
 
 /// From the totals, the overview and the pixels, now and at the tag.
-fn answers(store: &Store) -> Vec<quadrel::Result<String>> {
+pub fn answers(store: &Store) -> Vec<quadrel::Result<String>> {
     let of = |store: Store| {
         let layer = || store.layer("cover");
         let read = |layer: quadrel::Layer| {
@@ -43,7 +43,12 @@ fn answers(store: &Store) -> Vec<quadrel::Result<String>> {
         let coarse = layer().and_then(|it| it.warp(&Target::new().factor(8), Resampling::Majority));
         [areas.map(|rows| format!("{rows:?}")), coarse.and_then(read), layer().and_then(read)]
     };
-    [store.clone(), store.at("old").unwrap()].into_iter().flat_map(of).collect()
+    store
+        .tag_names()
+        .map(|tag| store.at(tag).unwrap())
+        .chain([store.clone()])
+        .flat_map(of)
+        .collect()
 }
 
 #[test]

@@ -2,12 +2,15 @@
 
 use fastrand::Rng;
 use quadrel::{
-    Cell, ClassSet, Control, Grid, Layer, LayerSpec, SampleType, Transaction, Window, Writer,
-    WriterOptions,
+    Cell, ClassSet, Control, Grid, Layer, LayerSpec, PackOptions, SampleType, Store, Transaction,
+    Window, Writer, WriterOptions,
 };
 use tempfile::TempDir;
 
 use crate::plain::{Pixel, Plain};
+#[cfg(feature = "network")]
+#[path = "../support/server.rs"]
+pub mod server;
 
 /// Runs a property for seeds `0..cases`, or for as many as `QUADREL_CASES` asks.
 pub fn for_seeds(cases: u64, property: impl Fn(&mut Rng)) {
@@ -145,13 +148,39 @@ pub fn load(
     tx.insert(name, &import.finish().unwrap()).unwrap();
 }
 
-/// A random raster, as an array and as a stored layer.
+/// A store as it is, or as a plain or dense pack in a file or behind a URL. The seed chooses.
+pub struct Medium {
+    pub store: Store,
+    _kept: Box<dyn std::any::Any>,
+}
+
+impl Medium {
+    pub fn of(store: Store, random: &Rng) -> Self {
+        let (mut random, directory) = (Rng::with_seed(random.get_seed()), directory());
+        let (file, kind) = (directory.path().join("pack.qdp"), random.u8(..4));
+        if kind < 2 {
+            return Self { store, _kept: Box::new(()) };
+        }
+        store.pack(&file, &PackOptions::new().dense(random.bool())).unwrap();
+        let control = Control::new().threads(random.usize(1..=3));
+        #[cfg(feature = "network")]
+        if kind == 3 {
+            let server = server::Server::start(&directory);
+            let store = Store::open_with(server.url("pack.qdp"), control).unwrap();
+            return Self { store, _kept: Box::new((server, directory)) };
+        }
+        Self { store: Store::open_with(file, control).unwrap(), _kept: Box::new(directory) }
+    }
+}
+
+/// A random raster, as an array and as a stored layer in any medium.
 pub struct Case {
     pub plain: Plain,
     pub values: Vec<Pixel>,
     pub layer: Layer,
     pub writer: Writer,
     _directory: TempDir,
+    _medium: Medium,
 }
 
 impl Case {
@@ -166,10 +195,12 @@ impl Case {
         let mut tx = writer.begin();
         load(&mut tx, "case", &plain, grid(size.0, size.1), sample_type);
         tx.commit().unwrap();
+        let medium = Medium::of(writer.store(), random);
         Self {
             plain,
             values,
-            layer: writer.store().layer("case").unwrap(),
+            layer: medium.store.layer("case").unwrap(),
+            _medium: medium,
             writer,
             _directory: directory,
         }

@@ -253,3 +253,25 @@ fn polygons_are_copied_and_tagged_but_never_dense() {
     let copy = writer.store().at("first").unwrap().polygons("copy").unwrap();
     assert_eq!(copy.features_at(1.0, 1.0).unwrap(), [0]);
 }
+
+#[test]
+fn a_tag_keeps_its_sharing_and_its_fingerprint_when_a_copy_turns_dense() {
+    let directory = directory();
+    let (mut writer, _) = blotches(&directory, 2);
+    let once = page_bytes(&writer.store());
+    writer.tag("before").unwrap();
+    let tagged = |writer: &Writer| writer.store().at("before").unwrap().layer("cover").unwrap();
+    let fingerprint = tagged(&writer).fingerprint();
+    let mut tx = writer.begin();
+    tx.copy("cover", "archive").unwrap();
+    tx.set_dense(["archive"], true).unwrap();
+    tx.drop_layer("archive").unwrap();
+    tx.commit().unwrap();
+    writer.compact_all().unwrap();
+    assert!(page_bytes(&writer.store()) == once && !tagged(&writer).is_dense());
+
+    let mut tx = writer.begin();
+    tx.set_dense(["cover"], true).unwrap();
+    tx.commit().unwrap();
+    assert!(tagged(&writer).is_dense() && tagged(&writer).fingerprint() == fingerprint);
+}
