@@ -20,13 +20,14 @@ PEERS = [
 ]
 UNITS = {
     "s": [(1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")],
+    "": [(1, "")],
     "B": [(1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")],
 }
 
 
 def figure(value: float, unit: str) -> str:
     scale, name = next((step for step in UNITS[unit] if value >= step[0]), UNITS[unit][-1])
-    return f"{float(f'{value / scale:.3g}'):g} {name}"
+    return f"{float(f'{value / scale:.3g}'):g} {name}".rstrip()
 
 
 def is_met(row: Row) -> bool:
