@@ -10,6 +10,9 @@ use crate::store::raster::RasterInfo;
 use crate::tree::coded::{Coded, Encoder, encode_run};
 use crate::tree::{BRICK_KEYS, Brick, Summary};
 
+#[cfg(feature = "network")]
+pub use crate::net::fuzzing::network;
+
 /// What GDAL's tools print, and the header of a NetCDF file.
 #[cfg(feature = "input")]
 pub fn description(bytes: &[u8]) {

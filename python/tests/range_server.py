@@ -2,7 +2,7 @@
 
     with RangeServer(directory, delay=0.03) as server:
         server.inject(503, "drop")  # the next two requests
-        quadrel.open(server.url("world.qpk"))
+        quadrel.open(server.url("world.qdp"))
         print(server.requests, server.bytes)
 
 A fault is a status, a URL to redirect to, or one of:

@@ -27,6 +27,10 @@ impl Object {
         match *self {}
     }
 
+    pub fn version(&self) -> String {
+        match *self {}
+    }
+
     pub fn read(&self, _: Range<u64>) -> Result<Vec<u8>> {
         match *self {}
     }

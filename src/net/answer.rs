@@ -206,6 +206,11 @@ impl Version {
         self.etag.as_deref().filter(|tag| tag.starts_with('"'))
     }
 
+    pub fn text(&self) -> String {
+        let modified = self.modified.as_deref().filter(|_| self.strong_etag().is_none());
+        [self.etag.as_deref(), modified].map(Option::unwrap_or_default).join(" ")
+    }
+
     /// The header that makes a server refuse to send any other version.
     pub fn condition(&self) -> Option<(&'static str, String)> {
         let by_tag = self.strong_etag().map(|tag| ("if-match", tag.to_owned()));

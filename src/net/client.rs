@@ -1,11 +1,13 @@
 //! The pools of connections of this process, and one request on one of them.
 
 use std::io::ErrorKind as Io;
-use std::process;
+use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
+use std::{env, process};
 
 use arc_swap::ArcSwapOption;
+use rustls_native_certs::{load_certs_from_paths, load_native_certs};
 use ureq::http::{Method, Request};
 use ureq::tls::{Certificate, RootCerts, TlsConfig};
 use ureq::unversioned::transport::{ConnectProxyConnector, Connector, RustlsConnector};
@@ -15,7 +17,7 @@ use url::Url;
 use super::answer::Answer;
 use super::failure::{Attempt, Failure};
 use super::socket::{self, Dialer, Names};
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, error};
 
 /// Enough for a few threads that each read many ranges at once.
 const IDLE_CONNECTIONS: usize = 64;
@@ -28,10 +30,11 @@ pub struct Route {
     pub trust: Option<Trust>,
 }
 
+/// Where the root certificates are. With neither, they are the system's.
 #[derive(Clone, PartialEq)]
-pub enum Trust {
-    System,
-    Bundle(String),
+pub struct Trust {
+    pub file: Option<String>,
+    pub directories: Option<String>,
 }
 
 struct Pools {
@@ -85,9 +88,7 @@ impl Route {
 
     fn new_agent(&self) -> Result<Agent> {
         let proxy = self.proxy.as_deref().map(parse_proxy).transpose()?;
-        let is_proxy_secure = proxy.as_ref().is_some_and(|p| p.protocol() == ProxyProtocol::Https);
-        let trust = self.trust.as_ref().or(is_proxy_secure.then_some(&Trust::System));
-        let roots = trust.map(Trust::roots).transpose()?.unwrap_or_default();
+        let roots = self.trust.as_ref().map(Trust::roots).transpose()?.unwrap_or_default();
         #[allow(deprecated, reason = "it lacks post-quantum key exchange, but is quick to build")]
         let provider = Arc::new(rustls::crypto::ring::default_provider());
         let tls = TlsConfig::builder()
@@ -123,17 +124,19 @@ fn parse_proxy(text: &str) -> Result<Proxy> {
 
 impl Trust {
     fn roots(&self) -> Result<Vec<Certificate<'static>>> {
-        let (found, place) = match self {
-            Self::System => (
-                rustls_native_certs::load_native_certs(),
-                "this system; install the package ca-certificates, or set SSL_CERT_FILE",
-            ),
-            Self::Bundle(path) => {
-                (rustls_native_certs::load_certs_from_paths(Some(path.as_ref()), None), &path[..])
-            }
+        let mut found = match &self.file {
+            None if self.directories.is_none() => load_native_certs(),
+            file => load_certs_from_paths(file.as_deref().map(Path::new), None),
         };
-        let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
-        ensure!(!found.certs.is_empty(), InvalidArgument, "no root certificate in {place}{cause}");
+        for directory in self.directories.iter().flat_map(env::split_paths) {
+            found.certs.extend(load_certs_from_paths(None, Some(&directory)).certs);
+        }
+        if found.certs.is_empty() {
+            let system = "this system; install the package ca-certificates, or set SSL_CERT_FILE";
+            let place = self.file.as_deref().or(self.directories.as_deref()).unwrap_or(system);
+            let cause = found.errors.first().map(|error| format!(" ({error})")).unwrap_or_default();
+            return Err(error!(InvalidArgument, "found no root certificate in {place}{cause}"));
+        }
         Ok(found.certs.iter().map(|der| Certificate::from_der(der).to_owned()).collect())
     }
 }

@@ -77,7 +77,7 @@ fn of_socket(error: io::Error) -> Failure {
 fn of_tls(error: &rustls::Error) -> Failure {
     let advice = match error {
         rustls::Error::InvalidCertificate(rustls::CertificateError::UnknownIssuer) => {
-            "; name the certificate of a private authority in SSL_CERT_FILE"
+            "; name a private authority in SSL_CERT_FILE, or for S3 in AWS_CA_BUNDLE"
         }
         _ => "",
     };

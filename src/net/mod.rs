@@ -6,7 +6,7 @@
 //! | File | Job |
 //! |---|---|
 //! | `object`, `download`, `upload` | What callers use |
-//! | `remote` | Retries and redirects |
+//! | `remote`, `redirect`, `settings` | Retries and redirects, and their limits |
 //! | `s3`, `profile` | Where a bucket is, and who signs for it |
 //! | `answer`, `failure` | What a response says, and what went wrong |
 //! | `client`, `proxy`, `socket` | Connections that time out and can be cancelled |
@@ -28,6 +28,8 @@ mod client;
 mod download;
 #[cfg(feature = "network")]
 mod failure;
+#[cfg(all(fuzzing, feature = "network"))]
+pub mod fuzzing;
 #[cfg(feature = "network")]
 mod object;
 #[cfg(feature = "network")]
@@ -63,16 +65,15 @@ pub fn is_url(path: &Path) -> bool {
 
 /// `url` without its user, password, query and fragment: the only form that a message may hold.
 pub fn shown(url: &str) -> String {
-    let (scheme, mut rest) = url.split_at(url.find("://").map_or(0, |at| at + 3));
-    let authority = &rest[..rest.find(['/', '?', '#']).unwrap_or(rest.len())];
-    let host = authority.rsplit('@').next().unwrap_or_default();
-    let port = host.rsplit(']').next().and_then(|tail| tail.split_once(':'));
+    let public = &url[..url.find(['?', '#']).unwrap_or(url.len())];
+    let (scheme, rest) = public.split_at(public.find("://").map_or(0, |at| at + 3));
+    let authority = rest.split('/').next().unwrap_or_default();
+    let host = authority.rsplit(['@', ']']).next().unwrap_or_default();
     // A password with a raw `/`, `?` or `#` ends the authority early, and looks like a bad port.
-    let is_cut_short = port.is_some_and(|(_, port)| port.parse::<u16>().is_err());
-    if let Some(at) = if is_cut_short { rest } else { authority }.rfind('@') {
-        rest = &rest[at + 1..];
+    let is_cut_short = host.split_once(':').is_some_and(|(_, port)| port.parse::<u32>().is_err());
+    if is_cut_short && url[public.len()..].contains('@') {
+        return format!("{scheme}...");
     }
-    let mut whole = [scheme, rest].concat();
-    whole.truncate(whole.find(['?', '#']).unwrap_or(whole.len()));
-    whole
+    let start = if is_cut_short { rest } else { authority }.rfind('@').map_or(0, |at| at + 1);
+    [scheme, &rest[start..]].concat()
 }

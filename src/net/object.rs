@@ -50,6 +50,11 @@ impl Object {
         &self.remote.name
     }
 
+    /// A text that is the same for every opening of this version of the file, and for no other.
+    pub fn version(&self) -> String {
+        format!("{} {}", self.len, self.version.text())
+    }
+
     pub fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
         self.remote.call(|| self.fetch(&range))
     }

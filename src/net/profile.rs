@@ -8,10 +8,9 @@
 //! ```
 
 use std::collections::BTreeMap;
+use std::fs;
+use std::io::{self, Read};
 use std::path::{Path, PathBuf};
-use std::{fs, io};
-
-use io::Read;
 
 use super::settings::Variables;
 use crate::error::{AtPath, Result, ensure, error};
@@ -103,7 +102,9 @@ pub fn parse(bytes: &[u8]) -> Result<BTreeMap<String, Section>> {
             (section, parent) = (Some(sections.entry(title).or_default()), None);
             continue;
         }
-        let Some((name, value)) = line.split_once(['=', ':']) else {
+        let Some((name, value)) =
+            line.split_once(['=', ':']).filter(|(name, _)| name.split_whitespace().count() == 1)
+        else {
             return Err(error!(
                 BadInput,
                 "line {number} is neither `[profile]` nor `name = value`"

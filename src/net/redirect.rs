@@ -60,7 +60,18 @@ fn drop_secrets(first: &Url, to: &mut Url) -> bool {
 }
 
 fn is_secret(name: &str) -> bool {
-    let ends = ["sig", "signature", "token", "secret", "password", "key", "auth", "hmac", "jwt"];
+    let ends = [
+        "sig",
+        "signature",
+        "token",
+        "secret",
+        "password",
+        "key",
+        "auth",
+        "authorization",
+        "hmac",
+        "jwt",
+    ];
     let word = name.trim_end_matches('_');
-    ends.iter().any(|end| word.ends_with(end)) || word == "authorization"
+    ends.iter().any(|end| word.ends_with(end))
 }

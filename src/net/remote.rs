@@ -89,7 +89,8 @@ impl Remote {
 
     /// One attempt. The answer is a success, or says that a range or a condition does not hold.
     pub fn send(&self, request: &Request) -> Attempt<Answer> {
-        if let Some(shortcut) = self.shortcut.load_full() {
+        if let Some(shortcut) = self.shortcut.load_full().filter(|_| request.method == Method::GET)
+        {
             match self.chase(&shortcut.0, shortcut.1.clone(), request) {
                 Ok((answer, _)) if is_for_the_caller(&answer) => return Ok(answer),
                 Ok((answer, _)) if matches!(answer.status.as_u16(), 429 | 503) => {
@@ -150,16 +151,24 @@ impl Remote {
     }
 
     fn ask(&self, url: &Url, request: &Request) -> Attempt<Answer> {
-        let (mut headers, mut trust) = (request.headers.clone(), Trust::System);
+        let mut headers = request.headers.clone();
+        let mut trust = Trust {
+            file: self.variables.get("SSL_CERT_FILE"),
+            directories: self.variables.get("SSL_CERT_DIR"),
+        };
         match &self.place {
             Place::Web { url: own, authorization } if redirect::is_same_server(own, url) => {
                 headers.extend(authorization.clone().map(|value| ("authorization", value)));
             }
-            Place::Web { .. } => {}
-            Place::S3(key) => trust = key.trust.clone(),
+            Place::S3(s3::Key { bundle: Some(file), .. }) => {
+                trust = Trust { file: Some(file.clone()), directories: None };
+            }
+            _ => {}
         }
-        let trust = (url.scheme() == "https").then_some(trust);
-        let route = Route { proxy: proxy_for(url, &self.variables), trust };
+        let proxy = proxy_for(url, &self.variables);
+        let is_secure = url.scheme() == "https"
+            || proxy.as_ref().is_some_and(|url| url.to_lowercase().starts_with("https:"));
+        let route = Route { trust: (is_secure).then_some(trust), proxy };
         let timeout = request.timeout.unwrap_or(self.limits.timeout);
         route.send(&request.method, url, &headers, request.body, timeout)
     }

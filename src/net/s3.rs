@@ -11,7 +11,6 @@ use ureq::http::Method;
 use url::Url;
 
 use super::answer::{Answer, xml_field};
-use super::client::Trust;
 use super::profile::Profile;
 use super::remote::Request;
 use super::settings::Variables;
@@ -33,7 +32,8 @@ pub struct Key {
     bucket: BucketId,
     key: String,
     style: UrlStyle,
-    pub trust: Trust,
+    /// The file of the only authorities to trust.
+    pub bundle: Option<String>,
     access: ArcSwap<Access>,
 }
 
@@ -87,9 +87,8 @@ impl Key {
         };
         let style = if is_hosted && is_label { UrlStyle::VirtualHost } else { UrlStyle::Path };
         let bundle = variables.get("AWS_CA_BUNDLE").or_else(|| profile.get("ca_bundle"));
-        let trust = bundle.map_or(Trust::System, Trust::Bundle);
         let access = ArcSwap::from_pointee(Access { region, signer: signer(variables, &profile)? });
-        Ok(Self { bucket, key: key.to_owned(), style, trust, access })
+        Ok(Self { bucket, key: key.to_owned(), style, bundle, access })
     }
 
     pub fn access(&self) -> Arc<Access> {
@@ -122,8 +121,9 @@ impl Key {
         };
         let now = SystemTime::now().try_into();
         let now = now.map_err(|_| error!(InvalidArgument, "the system's clock is out of range"))?;
-        // The body is not signed, but its digest is.
-        let digest = request.headers.iter().filter(|(name, _)| *name == "content-md5");
+        // The body is not signed, but its digest and its type are.
+        let signed = request.headers.iter().filter(|(name, _)| name.starts_with("content-"));
+        debug_assert!(signed.clone().is_sorted());
         Ok(rusty_s3::signing::sign(
             &now,
             method,
@@ -134,7 +134,7 @@ impl Key {
             region,
             SIGNATURE_SECONDS,
             query,
-            digest.map(|(name, value)| (*name, &value[..])),
+            signed.map(|(name, value)| (*name, &value[..])),
         ))
     }
 
@@ -162,6 +162,7 @@ impl Key {
             return false;
         }
         // Temporary credentials expire, and whatever wrote them may have written new ones.
+        let variables = &variables.again();
         match Profile::load(variables).and_then(|profile| signer(variables, &profile)) {
             Ok(signer @ Signer::Keys(_)) if signer != used.signer => {
                 self.access.store(Arc::new(Access { region: used.region.clone(), signer }));
@@ -198,7 +199,16 @@ fn is_region(text: &str) -> bool {
 
 fn region_in(answer: &Answer, note: &str) -> Option<String> {
     let named = answer.header("x-amz-bucket-region").map(str::to_owned);
-    named.or_else(|| xml_field(note, "Error", "Region")).filter(|region| is_region(region))
+    // Regions opened since 2019 do not redirect, and may name themselves only in a sentence.
+    let in_prose = || {
+        let message = xml_field(note, "Error", "Message")?;
+        let (region, _) = message.strip_prefix("The ")?.split_once(" location constraint")?;
+        Some(region.replace("unspecified", "us-east-1"))
+    };
+    named
+        .or_else(|| xml_field(note, "Error", "Region"))
+        .or_else(in_prose)
+        .filter(|it| is_region(it))
 }
 
 fn endpoint(variables: &Variables, profile: &Profile) -> Result<Option<Url>> {

@@ -1,28 +1,42 @@
 //! What the environment says. It is read when a URL is opened.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
+use std::env;
+use std::ffi::OsString;
 use std::time::Duration;
 
 use crate::error::{Result, error};
 
-/// Environment variables, which tests supply without touching the process's own.
-#[derive(Clone)]
-pub struct Variables(Arc<Lookup>);
-
-type Lookup = dyn Fn(&str) -> Option<String> + Send + Sync;
+/// A copy of the environment, which Python may change while our threads make requests.
+pub struct Variables {
+    values: BTreeMap<String, String>,
+    is_of_process: bool,
+}
 
 impl Variables {
-    pub fn new(lookup: impl Fn(&str) -> Option<String> + Send + Sync + 'static) -> Self {
-        Self(Arc::new(lookup))
+    pub fn of_process() -> Self {
+        let text = |raw: OsString| raw.to_string_lossy().into_owned();
+        let values = env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
+        Self { values, is_of_process: true }
     }
 
-    pub fn of_process() -> Self {
-        Self::new(|name| std::env::var_os(name).map(|value| value.to_string_lossy().into_owned()))
+    #[cfg(any(test, fuzzing))]
+    pub fn of<'a>(pairs: impl IntoIterator<Item = &'a (&'a str, &'a str)>) -> Self {
+        let values = pairs.into_iter().map(|&(name, value)| (name.into(), value.into())).collect();
+        Self { values, is_of_process: false }
+    }
+
+    /// The variables as they are by now.
+    pub fn again(&self) -> Self {
+        match self.is_of_process {
+            true => Self::of_process(),
+            false => Self { values: self.values.clone(), is_of_process: false },
+        }
     }
 
     /// An empty variable counts as unset.
     pub fn get(&self, name: &str) -> Option<String> {
-        self.0(name).map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
+        self.values.get(name).map(|value| value.trim().to_owned()).filter(|value| !value.is_empty())
     }
 
     pub fn first(&self, names: &[&str]) -> Option<String> {

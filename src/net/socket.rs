@@ -45,6 +45,8 @@ fn patiently(awaited: &str, mut step: impl FnMut() -> io::Result<usize>) -> io::
     loop {
         control::look().map_err(io::Error::other)?;
         if pace.waited >= pace.timeout {
+            // TLS may try again after a failed write.
+            PACE.set(pace);
             let seconds = pace.timeout.as_secs_f64();
             let message = format!("timed out after {seconds} s of waiting for {awaited}");
             return Err(io::Error::new(Io::TimedOut, message));
@@ -174,9 +176,13 @@ impl Transport for Socket {
     fn transmit_output(&mut self, amount: usize, _: NextTimeout) -> Result<(), ureq::Error> {
         let mut rest = &self.buffers.output()[..amount];
         while !rest.is_empty() {
-            match patiently("the server to take data", || self.stream.write(rest))? {
-                0 => return Err(io::Error::from(Io::BrokenPipe).into()),
-                sent => rest = &rest[sent..],
+            match patiently("the server to take data", || self.stream.write(rest)) {
+                Ok(sent @ 1..) => rest = &rest[sent..],
+                Err(error) if !matches!(error.kind(), Io::BrokenPipe | Io::ConnectionReset) => {
+                    return Err(error.into());
+                }
+                // S3 may refuse a body and hang up before its end. Reading finds out why.
+                _ => break,
             }
         }
         Ok(())

@@ -6,7 +6,7 @@
 //! let server = Server::start(directory);
 //! server.inject([Fault::Status(503), Fault::Drop]);      // the next two requests
 //! server.always(Fault::IgnoreRange);                     // all later ones
-//! read(&server.url("world.qpk"));
+//! read(&server.url("world.qdp"));
 //! assert_eq!(server.take_log().len(), 3);
 //! ```
 
