@@ -123,7 +123,7 @@ pub fn parse(bytes: &[u8]) -> Result<BTreeMap<String, Section>> {
     Ok(sections)
 }
 
-/// PowerShell writes UTF-16. What matters is ASCII, so a code page harms only comments.
+/// PowerShell writes UTF-16. Keys are ASCII, so a code page can only hide the name of a profile.
 fn decode(bytes: &[u8]) -> String {
     let unit: fn([u8; 2]) -> u16 = match bytes {
         [0xff, 0xfe, ..] | [1..=255, 0, ..] => u16::from_le_bytes,
