@@ -13,7 +13,7 @@ use url::Url;
 use super::answer::{Answer, xml_field};
 use super::profile::Profile;
 use super::remote::Request;
-use super::settings::Variables;
+use super::settings::{Variables, shared};
 use super::shown;
 use crate::error::{Result, ensure, error};
 
@@ -26,6 +26,7 @@ type BucketId = (String, Option<Url>);
 
 /// Regions that S3 has corrected, so that a thousand tiles of a bucket ask only once.
 static REGIONS: ArcSwapOption<Vec<(BucketId, String)>> = ArcSwapOption::const_empty();
+static LAST_ACCESS: ArcSwapOption<Access> = ArcSwapOption::const_empty();
 
 /// An object's name in a bucket.
 pub struct Key {
@@ -38,6 +39,7 @@ pub struct Key {
 }
 
 /// What a refusal may correct.
+#[derive(PartialEq)]
 pub struct Access {
     region: String,
     signer: Signer,
@@ -87,7 +89,8 @@ impl Key {
         };
         let style = if is_hosted && is_label { UrlStyle::VirtualHost } else { UrlStyle::Path };
         let bundle = variables.get("AWS_CA_BUNDLE").or_else(|| profile.get("ca_bundle"));
-        let access = ArcSwap::from_pointee(Access { region, signer: signer(variables, &profile)? });
+        let access = Access { region, signer: signer(variables, &profile)? };
+        let access = ArcSwap::new(shared(&LAST_ACCESS, access));
         Ok(Self { bucket, key: key.to_owned(), style, bundle, access })
     }
 

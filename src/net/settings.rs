@@ -3,35 +3,44 @@
 use std::collections::BTreeMap;
 use std::env;
 use std::ffi::OsString;
+use std::sync::Arc;
 use std::time::Duration;
+
+use arc_swap::ArcSwapOption;
 
 use crate::error::{Result, error};
 
+/// `value`, or the last one if that is equal: a load may hold a million objects with one setting.
+pub fn shared<T: PartialEq>(last: &ArcSwapOption<T>, value: T) -> Arc<T> {
+    let value = last.load_full().filter(|last| **last == value).unwrap_or_else(|| Arc::new(value));
+    last.store(Some(value.clone()));
+    value
+}
+
 /// A copy of the environment, which Python may change while our threads make requests.
+#[derive(Clone)]
 pub struct Variables {
-    values: BTreeMap<String, String>,
+    values: Arc<BTreeMap<String, String>>,
     is_of_process: bool,
 }
 
 impl Variables {
     pub fn of_process() -> Self {
+        static LAST: ArcSwapOption<BTreeMap<String, String>> = ArcSwapOption::const_empty();
         let text = |raw: OsString| raw.to_string_lossy().into_owned();
         let values = env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-        Self { values, is_of_process: true }
+        Self { values: shared(&LAST, values), is_of_process: true }
     }
 
     #[cfg(any(test, fuzzing))]
     pub fn of<'a>(pairs: impl IntoIterator<Item = &'a (&'a str, &'a str)>) -> Self {
         let values = pairs.into_iter().map(|&(name, value)| (name.into(), value.into())).collect();
-        Self { values, is_of_process: false }
+        Self { values: Arc::new(values), is_of_process: false }
     }
 
     /// The variables as they are by now.
     pub fn again(&self) -> Self {
-        match self.is_of_process {
-            true => Self::of_process(),
-            false => Self { values: self.values.clone(), is_of_process: false },
-        }
+        if self.is_of_process { Self::of_process() } else { self.clone() }
     }
 
     /// An empty variable counts as unset.
