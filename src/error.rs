@@ -83,6 +83,7 @@ impl Term {
     pub const UPDATE: Self = Self(["Transaction::update_from", "--update", "update=True"]);
     pub const UPGRADE: Self = Self(["Writer::upgrade", "`quadrel upgrade`", "Writer.upgrade()"]);
     pub const WAIT: Self = Self(["WriterOptions::wait", "--wait", "wait="]);
+    pub const WITHIN: Self = Self(["LoadOptions::within", "a region", "within="]);
     pub const ZOOM: Self = Self(["LoadOptions::zoom", "--zoom", "zoom="]);
 
     // Programs look for these flags in Rust's messages too.

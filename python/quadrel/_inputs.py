@@ -1,6 +1,7 @@
 """Python's paths and rasters, in the forms that the native module takes."""
 
 import os
+import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -30,6 +31,12 @@ def as_paths(source: object) -> list[StrPath] | None:
     if isinstance(source, list | tuple) and all(isinstance(p, str | os.PathLike) for p in source):
         return list(source)
     return None
+
+
+def absolute(path: StrPath) -> str:
+    """A path that holds in any working directory. A URL is one already."""
+    text = os.fspath(path)
+    return text if re.match(r"[A-Za-z][A-Za-z0-9]+:/", text) else os.path.abspath(text)
 
 
 def spec(grid: Grid, dtype: DTypeLike, nodata: float | None, palette: Palette | None) -> Spec:

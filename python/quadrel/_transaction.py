@@ -66,13 +66,15 @@ class Transaction:
         method: Literal["nearest", "majority"] | None = None,
         legend: Any = None,
         dense: bool = False,
+        within: Any = None,
     ) -> dict[str, Any]:
         """Loads a layer, and reports the number of `inputs` and of `conflicts` between them.
 
-        `source` is one path or a list of paths to whatever the command loads: raster files,
-        directories, tile sets, polygons, a code file, zip files of these, and through rasterio or
-        GDAL's tools whatever GDAL reads. Or it is an open rasterio dataset, which is read window by
-        window, or an array, with its `transform`. `update` lays its valid pixels over the layer.
+        `source` is one path or URL, or a list of them, to whatever the command loads: raster files,
+        directories, tile sets, polygons, a code file, zip files of these, a text file that lists
+        them, and through rasterio or GDAL's tools whatever GDAL reads. A URL is a string. Or it is
+        an open rasterio dataset, which is read window by window, or an array, with its `transform`.
+        `update` lays its valid pixels over the layer.
         `breaks` turns continuous values into classes. `nodata` and `crs` take the place of the
         source's own. `scheme`, `zoom` and `extent` are for raster files, `field` and `leaf_edges`
         for polygons, and `palette` for datasets and arrays. `source_layer` chooses among the layers
@@ -84,6 +86,9 @@ class Transaction:
         be rotated. `method` says how; the default is "nearest". With `update`, any of these four
         resamples them to the layer's own grid.
 
+        `within` loads only a region of rasters, and neither decodes nor fetches the rest. It is a
+        shape as for `Layer.clip`, in the layer's CRS unless it is a `Region` with another.
+
         `legend` is as in `set_legend`. Without it, one is looked for beside the files. An update
         keeps the layer's. `dense` is as in `set_dense`.
         """
@@ -92,7 +97,7 @@ class Transaction:
         is_resampled = any(value is not None for value in onto.values())
         if _shapes.is_shapes(source):
             for_others = [band, nodata, breaks, transform, palette, scheme, zoom, extent]
-            for_others += [source_layer, encoding, legend]
+            for_others += [source_layer, encoding, legend, within]
             if update or dense or is_resampled or any(value is not None for value in for_others):
                 raise TypeError("only replace, crs, field and leaf_edges go with geometries")
             features = _shapes.features_of(source, field, None, crs)
@@ -115,6 +120,7 @@ class Transaction:
             for_paths["legend"] = legend = legend_of(legend)
             self._raw.check_legend(legend)
         for_paths |= {"band": band, "nodata": nodata, "breaks": breaks, "crs": crs}
+        for_paths["within"] = within
         options = LoadOptions(**onto) if paths is None else LoadOptions(**onto, **for_paths)
         if update and is_resampled:
             options = options.for_update(self._grid_of(name))
@@ -133,6 +139,8 @@ class Transaction:
             legend = self._legend_beside(source.name, 1 if band is None else band)
         if legend is not None:
             gathered.set_legend(legend)
+        if within is not None:
+            gathered.set_region(within)
         for warning in gathered.warnings():
             warnings.warn(f"{source.name if is_dataset else 'the array'}: {warning}", stacklevel=2)
         for window, pixels in raster.windows(gathered.needs):

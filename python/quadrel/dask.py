@@ -7,6 +7,7 @@ Install it with the extra `quadrel[dask]`.
 import os
 import warnings
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any
 
 import dask.array
@@ -15,7 +16,7 @@ from dask.base import compute, tokenize
 from dask.delayed import delayed
 from numpy.typing import NDArray
 
-from ._inputs import StrPath, as_paths
+from ._inputs import StrPath, absolute, as_paths
 from ._legends import legend_of
 from ._native import Layer, LoadOptions, Mosaic
 from ._writer import begin
@@ -37,12 +38,14 @@ def load(
     """Loads raster files with one task for each key range, and commits them all at once.
 
     The options are `band`, `nodata`, `breaks`, `crs`, `scheme`, `zoom`, `extent`, `source_layer`,
-    `like`, `to_crs`, `resolution`, `method` and `legend`. They and the report are as in
-    `Transaction.load`. A task decodes only what its range needs. Zip files are unpacked and other
-    formats converted once, here, into the store. If any task fails, nothing is committed.
-    A `dense` layer is compressed here too.
+    `like`, `to_crs`, `resolution`, `method`, `legend` and `within`. They, the paths or URLs and the
+    report are as in `Transaction.load`. A task decodes and fetches only what its range needs.
+    Headers are fetched, zip files unpacked and other formats converted once, here, into the store.
+    If any task fails, nothing is committed. A `dense` layer is compressed here too.
     """
-    files = [os.path.abspath(path) for path in as_paths(paths) or []]
+    files = [absolute(path) for path in as_paths(paths) or []]
+    if isinstance(options.get("within"), os.PathLike):
+        options["within"] = Path(options["within"]).absolute()
     # The tasks get the grid that these lead to.
     onto = {option: options.pop(option, None) for option in ("like", "to_crs", "resolution")}
     if options.get("legend") is not None:

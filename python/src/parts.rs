@@ -13,6 +13,7 @@ use crate::convert::{self, Object};
 use crate::grid::Grid;
 use crate::layer::Layer;
 use crate::legend::Legend;
+use crate::region::Placed;
 
 /// The grid, the name of the sample type, the nodata value and the palette of a new layer.
 pub type Spec<'py> = (Bound<'py, Grid>, String, Option<i64>, BTreeMap<i64, [u8; 4]>);
@@ -34,7 +35,7 @@ pub struct LoadOptions(pub quadrel::LoadOptions);
 #[pymethods]
 impl LoadOptions {
     #[new]
-    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None, like=None, to_crs=None, resolution=None, method=None, legend=None))]
+    #[pyo3(signature = (*, band=None, nodata=None, breaks=None, crs=None, scheme=None, zoom=None, extent=None, field=None, leaf_edges=None, source_layer=None, encoding=None, like=None, to_crs=None, resolution=None, method=None, legend=None, within=None))]
     #[allow(clippy::too_many_arguments, reason = "they are Python's keywords")]
     fn new(
         band: Option<u16>,
@@ -53,6 +54,7 @@ impl LoadOptions {
         resolution: Option<Object<'_>>,
         method: Option<&str>,
         legend: Option<&Legend>,
+        within: Option<Object<'_>>,
     ) -> PyResult<Self> {
         let options = quadrel::LoadOptions::new()
             .band(band)
@@ -69,7 +71,9 @@ impl LoadOptions {
             .legend(legend.map(|legend| legend.0.clone()))
             .onto(crate::warp::target(like.as_ref(), to_crs.as_ref(), resolution.as_ref(), None)?)
             .resampling(method.map(str::parse::<Resampling>).transpose().map_err(exception)?);
-        Ok(Self(options))
+        let Some(shape) = within else { return Ok(Self(options)) };
+        let Placed { region, coverage } = Placed::new(&shape, None, None)?;
+        Ok(Self(options.within(region, coverage)))
     }
 
     fn for_update(&self, grid: &Grid) -> PyResult<Self> {
@@ -156,6 +160,13 @@ impl Import {
 
     fn set_legend(&mut self, legend: &Legend) {
         self.0 = self.0.take().map(|import| import.legend(&legend.0));
+    }
+
+    fn set_region(&mut self, shape: Object<'_>) -> PyResult<()> {
+        let Placed { region, coverage } = Placed::new(&shape, None, None)?;
+        let import = self.0.take().ok_or_else(finished)?;
+        self.0 = Some(run(shape.py(), || import.within(&region, coverage))?);
+        Ok(())
     }
 
     fn needs(&self, window: Object<'_>) -> PyResult<bool> {

@@ -2,14 +2,18 @@
 
 use std::{fmt, ops::Range, path::Path, sync::Arc};
 
+use super::clip::Clip;
 use super::layer::check_buffer;
 use super::{KeyRange, Layer, LayerSpec, Legend, Transaction};
-use crate::cell::{Cell, Window, key};
+use crate::cell::{Window, key};
 use crate::control::Control;
 use crate::disk::Disk;
 use crate::error::{Message, Result, ensure, message};
 use crate::grid::Grid;
-use crate::ingest::{Breaks, Cutter, Number, Pose, Reading, Scaling, Slab, Stage, Staged, View};
+use crate::ingest::{
+    Breaks, Cutter, Needs, Number, Pose, Reading, Scaling, Slab, Stage, Staged, View, cells_of,
+};
+use crate::region::{Coverage, Region};
 use crate::store::raster::RasterInfo;
 use crate::store::{Layout, Snapshot, new_id};
 use crate::tree::{NODATA, Source, Summary};
@@ -45,6 +49,7 @@ pub struct Import {
     scaling: Option<Scaling>,
     writes: u32,
     onto: Option<Onto>,
+    pub(crate) clip: Option<Arc<Clip>>,
 }
 
 /// The grid that an import is resampled to.
@@ -121,15 +126,20 @@ impl Mapping {
     }
 
     /// The windows of the input that these keys of the output can read.
-    pub(crate) fn needs_of_keys(&self, mut keys: Range<u64>) -> Vec<Window> {
+    pub(crate) fn needs_of_keys(&self, keys: Range<u64>) -> Vec<Window> {
         let (reach, mut needs) = (self.reach(), Vec::new());
-        while !keys.is_empty() {
-            let cell = Cell::largest_from(keys.start, keys.end);
+        for cell in cells_of(&keys) {
             let reached = reach.iter().filter_map(|window| window.intersect(cell.window()));
             needs.extend(reached.flat_map(|window| self.needs(window)));
-            keys.start = cell.end();
         }
         needs
+    }
+
+    /// What a region of the output can read of the input.
+    pub(crate) fn needs_of_region(&self, output: &Needs) -> Needs {
+        let reach = self.reach().into_iter().reduce(Window::join);
+        let pieces = reach.into_iter().flat_map(|reach| output.pieces_in(reach));
+        Needs::covering(&pieces.flat_map(|piece| self.needs(piece)).collect::<Vec<_>>())
     }
 }
 
@@ -156,6 +166,7 @@ impl Import {
             scaling: None,
             writes: 0,
             onto: None,
+            clip: None,
         })
     }
 
@@ -217,6 +228,32 @@ impl Import {
         Self { scaling: Scaling::new(scale, offset), ..self }
     }
 
+    /// Makes the layer that of [`Selection::clipped`](crate::Selection::clipped), so that it
+    /// [needs](Self::needs) fewer windows. Call it before the first write.
+    ///
+    /// ```
+    /// # let dir = tempfile::tempdir()?;
+    /// # let mut writer = quadrel::Writer::open(dir.path())?;
+    /// # let spec = quadrel::LayerSpec::new(quadrel::Grid::new(4, 1)?, quadrel::SampleType::U8);
+    /// # let tx = writer.begin();
+    /// let (west, east) = (quadrel::Window::new(0, 0, 2, 1), quadrel::Window::new(2, 0, 2, 1));
+    /// let mut import = tx.import(spec)?.within(&east.into(), None)?;
+    /// assert!(!import.needs(west));
+    /// import.write(east, &[7u8, 8], None)?;
+    /// assert_eq!(import.finish()?.pixel(0, 0)?.class(), Some(7));
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    pub fn within(self, region: &Region, coverage: impl Into<Option<Coverage>>) -> Result<Self> {
+        ensure!(self.writes == 0, InvalidArgument, "the region comes before the first write");
+        let whole = self.onto.as_ref().map_or(&self.info.grid, |onto| &onto.grid);
+        let clip = Clip::new(region, coverage.into(), whole)?;
+        let mut needs = clip.needs(&(0..key::END));
+        if let Some(onto) = &self.onto {
+            needs = onto.mapping.needs_of_region(&needs);
+        }
+        Ok(Self { stage: self.stage.narrowed_to(needs.into()), clip: Some(clip.into()), ..self })
+    }
+
     /// What the user should know of how the samples are read and resampled.
     pub fn warnings(&self) -> Vec<Message> {
         let of_warp = self.onto.as_ref().and_then(|onto| {
@@ -227,7 +264,8 @@ impl Import {
             }
         });
         let of_scale = self.scaling.filter(|_| self.breaks.is_none()).map(Scaling::unapplied);
-        of_scale.into_iter().chain(of_warp).collect()
+        let of_region = self.clip.iter().flat_map(|clip| clip.warnings());
+        of_scale.into_iter().chain(of_warp).chain(of_region).collect()
     }
 
     /// Whether the layer may depend on a window. One that it does not need can be left unwritten.
@@ -291,7 +329,8 @@ impl Import {
             "the layer's nodata value lies among its classes, from {low} to {high}"
         );
         info.nodata = info.nodata.filter(|&nodata| info.sample_type.holds(nodata));
-        Ok(Layer::lazy(info, source, &self.control, new_id()))
+        let whole = Layer::lazy(info, source, &self.control, new_id());
+        self.clip.map_or(Ok(whole.clone()), |clip| clip.apply(&whole))
     }
 }
 

@@ -1,5 +1,6 @@
 //! The types that users hold. They tie the store, the queries and the analysis together.
 
+mod clip;
 #[cfg(test)]
 mod crash_tests;
 mod crosstab;
@@ -23,6 +24,8 @@ mod warp;
 mod writer;
 mod zonal;
 
+#[cfg(feature = "raster")]
+pub use clip::Clip;
 pub use crosstab::Overlap;
 pub use import::Import;
 pub use layer::Layer;

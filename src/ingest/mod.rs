@@ -7,15 +7,19 @@
 //! once they are all on one grid, a *stack* lays them over one another.
 #![deny(clippy::disallowed_methods, clippy::disallowed_types)]
 
+mod conflicts;
 mod cutter;
 mod meaning;
+mod needs;
 mod pose;
 mod stack;
 mod stage;
 mod staged;
 
+pub use conflicts::Conflicts;
 pub use cutter::{Cutter, Slab};
 pub use meaning::{Breaks, Meaning, Number, NumberKind, Raw, Reading, Scaling};
+pub use needs::{Needs, cells_of};
 pub use pose::Pose;
 pub use stack::{Stack, Stacked};
 pub use stage::Stage;

@@ -12,9 +12,9 @@
 
 use std::ops::{Range, RangeInclusive};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::staged::{View, count, inside, lay_over};
+use super::conflicts::{Conflicts, count};
+use super::staged::{View, inside, lay_over};
 use crate::cell::{Cell, Window};
 use crate::error::Result;
 use crate::tree::{
@@ -40,18 +40,14 @@ pub struct Stack {
     /// In the order of their first inputs.
     sheets: Vec<Stacked>,
     extent: Window,
-    conflicts: AtomicU64,
+    conflicts: Arc<Conflicts>,
 }
 
 impl Stack {
-    pub fn new(mut sheets: Vec<Stacked>, extent: Window) -> Self {
+    /// It counts the pixels at which two valid classes disagree, on one sheet or on two.
+    pub fn new(mut sheets: Vec<Stacked>, extent: Window, conflicts: Arc<Conflicts>) -> Self {
         sheets.sort_by_key(|sheet| *sheet.inputs.start());
-        Self { sheets, extent, conflicts: AtomicU64::new(0) }
-    }
-
-    /// The pixels read so far at which two valid classes disagreed, on one sheet or on two.
-    pub fn conflicts(&self) -> u64 {
-        self.conflicts.load(Relaxed)
+        Self { sheets, extent, conflicts }
     }
 
     /// Each window of each sheet, with the sheet's number.
@@ -202,8 +198,7 @@ impl Cursor for StackCursor<'_> {
         }
         clip(&mut within, inside.cols(), inside.rows());
         let either = std::array::from_fn(|row| between[row] | within[row]);
-        stack.conflicts.fetch_add(count(&either), Relaxed);
-        Ok(())
+        stack.conflicts.add(key, &either)
     }
 
     fn coded(&self) -> Option<&[u8]> {

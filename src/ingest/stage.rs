@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use tempfile::TempDir;
 
+use super::Needs;
 use crate::cell::{Cell, Window};
 use crate::control::lock;
 use crate::disk::{Handle, SpillDirectory};
@@ -31,6 +32,7 @@ enum Wanted {
     Keys(Range<u64>),
     /// Those that meet one of these.
     Windows(Arc<[Window]>),
+    Region(Arc<Needs>),
 }
 
 /// What all sheets of a load share, so that any number of them hold the same few files open.
@@ -68,11 +70,21 @@ impl Stage {
         Self { extent, wanted: Wanted::Windows(windows.into()), sheet, spill: self.spill.clone() }
     }
 
+    /// The same stage, which keeps only the bricks that a region needs.
+    pub fn narrowed_to(&self, needs: Arc<Needs>) -> Self {
+        Self { wanted: Wanted::Region(needs), ..self.clone() }
+    }
+
+    pub fn is_narrowed(&self) -> bool {
+        matches!(self.wanted, Wanted::Region(_))
+    }
+
     /// Whether any wanted brick meets `area`.
     pub fn wants(&self, area: Window) -> bool {
         match &self.wanted {
             Wanted::Keys(keys) => area.next_key(keys.start, BRICK_LEVEL) < keys.end,
             Wanted::Windows(windows) => windows.iter().any(|it| it.intersect(area).is_some()),
+            Wanted::Region(needs) => needs.meets(area),
         }
     }
 
@@ -80,11 +92,11 @@ impl Stage {
     pub(super) fn wants_brick(&self, brick: Cell) -> bool {
         match &self.wanted {
             Wanted::Keys(keys) => keys.contains(&brick.key()),
-            Wanted::Windows(_) => self.wants(brick.window()),
+            _ => self.wants(brick.window()),
         }
     }
 
-    /// Whether it is to be read in the order of its own keys, and not through a warp.
+    /// Whether it is to be read in the order of its own keys, and not through a warp or a clip.
     pub(super) fn is_read_in_order(&self) -> bool {
         matches!(self.wanted, Wanted::Keys(_))
     }

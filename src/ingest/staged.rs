@@ -1,10 +1,10 @@
 //! The fragments of a stage, read back as a source.
 
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::Arc;
 
-use super::PLOT_KEYS;
 use super::stage::{Listing, Stage, damaged};
+use super::{Conflicts, PLOT_KEYS};
 use crate::cell::{Cell, Window, key};
 use crate::error::Result;
 use crate::page::wire::Fields;
@@ -24,7 +24,7 @@ const KEPT_BYTES: usize = 1 << 20;
 pub struct Staged {
     stage: Stage,
     view: View,
-    conflicts: AtomicU64,
+    conflicts: Arc<Conflicts>,
 }
 
 /// What a pixel of a staged source tells.
@@ -40,12 +40,12 @@ pub enum View {
 
 impl Staged {
     pub fn new(stage: &Stage, view: View) -> Self {
-        Self { stage: stage.clone(), view, conflicts: AtomicU64::new(0) }
+        Self { stage: stage.clone(), view, conflicts: Arc::default() }
     }
 
-    /// The pixels read so far at which two valid classes disagreed.
-    pub fn conflicts(&self) -> u64 {
-        self.conflicts.load(Relaxed)
+    /// The classes, which count the pixels at which two valid ones disagree as they are read.
+    pub fn counting(stage: &Stage, conflicts: Arc<Conflicts>) -> Self {
+        Self { stage: stage.clone(), view: View::Classes, conflicts }
     }
 }
 
@@ -241,7 +241,7 @@ impl Cursor for StagedCursor<'_> {
         }
         match view {
             View::Classes if records.len() > 1 => {
-                self.staged.conflicts.fetch_add(count(&conflicts), Relaxed);
+                self.staged.conflicts.add(self.key, &conflicts)?
             }
             View::Conflicts => brick.set_all(|at| (conflicts[at / 64] >> (at % 64) & 1) as Code),
             _ => {}
@@ -277,8 +277,4 @@ pub(super) fn lay_over(
         }
     }
     brick.combine(over, |under, over| if over == NODATA { under } else { over })
-}
-
-pub(super) fn count(rows: &Rows) -> u64 {
-    rows.iter().map(|row| u64::from(row.count_ones())).sum()
 }

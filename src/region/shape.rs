@@ -39,7 +39,7 @@ const FAR: f64 = 1e60;
 /// assert!(zurich.crs().is_some() && zurich.warnings(cover.grid()).len() == 1);
 /// # Ok::<(), quadrel::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Region {
     shape: Shape,
     crs: Option<Crs>,
@@ -51,6 +51,22 @@ enum Shape {
     Box([f64; 4]),
     Circle { centre: [f64; 2], metres: f64 },
     Polygons(Arc<Features>),
+}
+
+impl PartialEq for Shape {
+    fn eq(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Window(a), Self::Window(b)) => a == b,
+            (Self::Box(a), Self::Box(b)) => a == b,
+            (Self::Circle { centre: a, metres: r }, Self::Circle { centre: b, metres: s }) => {
+                (a, r) == (b, s)
+            }
+            (Self::Polygons(a), Self::Polygons(b)) => {
+                a.len() == b.len() && (0..a.len()).all(|at| a.polygons_of(at).eq(b.polygons_of(at)))
+            }
+            _ => false,
+        }
+    }
 }
 
 impl From<Window> for Region {

@@ -26,6 +26,7 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
         .source_layer(args.source_layer.as_deref())
         .encoding(args.encoding.as_deref())
         .legend(legend);
+    let region = args::Region::from(args.region);
     let name = &*args.at.layer;
     let (report, kind, warnings, store) =
         commit(session.writer(&args.at.store, !args.update)?, |tx| {
@@ -34,11 +35,16 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
             if !args.update {
                 tx.replacing(replaced, |tx| tx.check_free(name))?;
             }
+            let options = options.within(region.given(&tx.store())?, region.reading.coverage);
             let mut options = options.onto(args.onto.target(&tx.store())?);
             if args.update && options.target().is_some() {
                 options = options.for_update(tx.store().layer(name)?.grid())?;
             }
             let input = tx.opener().open(&args.inputs, options)?;
+            input
+                .mosaic()
+                .iter()
+                .try_for_each(|mosaic| region.check_lonlat(session, mosaic.grid()))?;
             if args.dense && input.kind() == InputKind::Polygons {
                 return Err("--dense is for rasters, and these are polygons".into());
             }
@@ -57,7 +63,7 @@ pub fn load(session: &mut Session, args: args::Load) -> Result {
     {
         session.warn("the layer is projected, and --extent is in its units, not in degrees");
     }
-    if kind == InputKind::Rasters && args.onto.is_given() {
+    if kind == InputKind::Rasters && (args.onto.is_given() || region.is_given()) {
         warn_if_blank(session, &store.layer(name)?);
     }
     if report.conflicts > 0 {

@@ -138,20 +138,30 @@ impl Region {
         if self.within.is_none() && !self.shares_reading {
             self.reading.refuse_flags_of_files()?;
         }
-        let region = if let Some(text) = &self.within {
-            self.reading.polygons(store, text, None)?.shapes().to_region()?
-        } else if let Some(([x, y], metres)) = self.around.zip(self.radius) {
-            quadrel::Region::circle(x, y, metres)?.with_crs(self.reading.crs())
-        } else if let Some(bbox) = self.bbox {
-            quadrel::Region::bbox(bbox)?.with_crs(self.reading.crs())
-        } else {
-            return Ok(self.window.unwrap_or(grid.extent()).into());
-        };
-        if self.reading.lonlat && grid.crs().is_none() {
-            Footprint::from(grid).projector(session)?;
-        }
+        let Some(region) = self.given(store)? else { return Ok(grid.extent().into()) };
+        self.check_lonlat(session, grid)?;
         session.warn_all(region.warnings(grid));
         Ok(region)
+    }
+
+    pub fn given(&self, store: &Store) -> Result<Option<quadrel::Region>> {
+        Ok(if let Some(text) = &self.within {
+            Some(self.reading.polygons(store, text, None)?.shapes().to_region()?)
+        } else if let Some(([x, y], metres)) = self.around.zip(self.radius) {
+            Some(quadrel::Region::circle(x, y, metres)?.with_crs(self.reading.crs()))
+        } else if let Some(bbox) = self.bbox {
+            Some(quadrel::Region::bbox(bbox)?.with_crs(self.reading.crs()))
+        } else {
+            self.window.map(Into::into)
+        })
+    }
+
+    /// Longitude and latitude have no place on a grid without a CRS.
+    pub fn check_lonlat(&self, session: &Session, grid: &Grid) -> Result {
+        if self.reading.lonlat && self.window.is_none() && grid.crs().is_none() {
+            Footprint::from(grid).projector(session)?;
+        }
+        Ok(())
     }
 
     pub fn select(&self, session: &Session, store: &Store, layer: &Layer) -> Result<Selection> {

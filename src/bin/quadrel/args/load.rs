@@ -5,13 +5,14 @@ use std::path::PathBuf;
 use clap::Args;
 use quadrel::{Breaks, Crs, Resampling, TileScheme};
 
+use super::region::LoadedRegion;
 use super::{At, Onto, bbox, crs};
 
 #[derive(Args)]
 pub struct Load {
     #[command(flatten)]
     pub at: At,
-    /// Files, zip files, directories or tile sets
+    /// Files, zip files, directories, tile sets, URLs, or text files that list those one a line
     #[arg(required = true, value_name = "INPUT")]
     pub inputs: Vec<PathBuf>,
     /// Overwrite a layer of that name
@@ -43,6 +44,8 @@ pub struct Load {
     /// Make the layer cover this box too, in its own CRS, for tiles that come later with --update
     #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox)]
     pub extent: Option<[f64; 4]>,
+    #[command(flatten)]
+    pub region: LoadedRegion,
     /// Whether a tile set's rows count from the north (xyz) or the south (tms)
     #[arg(long, value_name = "xyz|tms")]
     pub scheme: Option<TileScheme>,

@@ -51,6 +51,40 @@ pub struct Reading {
     pub encoding: Option<String>,
 }
 
+// The region of a load, whose `--crs`, `--source-layer` and `--encoding` are those of its inputs.
+#[derive(Args)]
+pub struct LoadedRegion {
+    /// Load only these pixels of the whole layer
+    #[arg(long, value_name = "COL,ROW,WIDTH,HEIGHT", allow_hyphen_values = true, group = "region")]
+    window: Option<Window>,
+    /// Load only this box, in the layer's CRS; it may cross the antimeridian
+    #[arg(long, value_name = "WEST,SOUTH,EAST,NORTH", allow_hyphen_values = true, value_parser = bbox, group = "region")]
+    bbox: Option<[f64; 4]>,
+    /// Load only what lies in these polygons: a polygon layer, a file, or WKT or GeoJSON text
+    #[arg(long, value_name = "SHAPES", group = "region")]
+    within: Option<String>,
+    /// Load only the circle around this point
+    #[arg(long, value_name = "X,Y", allow_hyphen_values = true, value_parser = point, group = "region", requires = "radius")]
+    around: Option<[f64; 2]>,
+    /// The circle's radius
+    #[arg(long, value_name = "METRES", allow_hyphen_values = true, requires = "around", conflicts_with_all = ["window", "bbox", "within"])]
+    radius: Option<f64>,
+    /// The region is in WGS 84 longitude and latitude, not in the layer's CRS
+    #[arg(long, requires = "region")]
+    lonlat: bool,
+    /// The region's pixels: by their centre, or if touched at all [default: center, but touched for a box]
+    #[arg(long, value_name = "center|touched", requires = "region")]
+    coverage: Option<Coverage>,
+}
+
+impl From<LoadedRegion> for Region {
+    fn from(given: LoadedRegion) -> Self {
+        let LoadedRegion { window, bbox, within, around, radius, lonlat, coverage } = given;
+        let reading = Reading { lonlat, crs: None, coverage, source_layer: None, encoding: None };
+        Self { window, bbox, within, around, radius, reading, shares_reading: false }
+    }
+}
+
 #[derive(Args)]
 pub struct Valued {
     /// The attribute that gives each polygon of a file its value [default: its index]

@@ -57,7 +57,18 @@ impl GeoTiff {
             part.divided(side.next_multiple_of(width), side.next_multiple_of(height)).collect()
         };
         windows.retain(|&window| intake.wants(window));
-        windows
+        if !intake.stage.is_narrowed() {
+            return windows;
+        }
+        // Of a window on a region's border, only some blocks are needed.
+        let needed = |window: Window| {
+            let blocks: Vec<_> =
+                window.divided(width, height).filter(|&it| intake.wants(it)).collect();
+            let pixels: u64 = blocks.iter().map(|block| block.pixels()).sum();
+            let around = blocks.iter().copied().reduce(Window::join);
+            around.filter(|around| around.pixels() == pixels).map_or(blocks, |around| vec![around])
+        };
+        windows.into_iter().flat_map(needed).collect()
     }
 
     fn read_band<T: Raw>(

@@ -7,7 +7,7 @@ use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use super::plan::{Conflicts, Plan, Route};
+use super::plan::Plan;
 use super::{LoadReport, Mosaic, Tile};
 use crate::api::{Import, KeyRange, Layer, LayerSpec, Part, Transaction};
 use crate::cell::{Window, key};
@@ -18,7 +18,7 @@ use crate::formats::raster::geotiff::GeoTiff;
 use crate::formats::raster::tile::{Footing, Intake, Origin};
 use crate::formats::raster::{ascii, png};
 use crate::grid::Grid;
-use crate::ingest::{Cutter, Stage};
+use crate::ingest::{Conflicts, Cutter, Stage};
 
 /// GeoTIFFs stay open for their later parts, this many at most.
 const OPEN_FILES: usize = 4;
@@ -30,7 +30,7 @@ impl Transaction<'_> {
         mosaic.options.legend.iter().try_for_each(|legend| self.check_legend(legend))?;
         let (layer, conflicts) = mosaic.decode_whole(self, &mosaic.plan)?;
         self.insert(name, &layer)?;
-        let mut report = mosaic.report(&mosaic.plan, conflicts());
+        let mut report = mosaic.report(&mosaic.plan, conflicts.total());
         let loss = self.loss_of_names().filter(|_| mosaic.has_found_names());
         report.warnings.extend(loss.as_ref().map(Message::to_string));
         Ok(report)
@@ -57,7 +57,7 @@ impl Transaction<'_> {
             .map_err(|error| mosaic.names.in_error(error))?;
         let (layer, conflicts) = mosaic.decode_whole(self, &plan)?;
         self.update(name, &layer)?;
-        Ok(mosaic.report(&plan, conflicts()))
+        Ok(mosaic.report(&plan, conflicts.total()))
     }
 }
 
@@ -97,7 +97,7 @@ impl Mosaic {
         let import = Import::for_part(&store, self.spec(&self.plan), range)?;
         let import = import.with_control(control.clone());
         let (layer, conflicts) = self.decode(import, &self.plan, range.keys())?;
-        Ok(layer.write_part(store, range)?.with_conflicts(conflicts()))
+        Ok(layer.write_part(store, range)?.with_conflicts(conflicts.total()))
     }
 
     fn spec(&self, plan: &Plan) -> LayerSpec {
@@ -105,13 +105,23 @@ impl Mosaic {
     }
 
     fn plan_update(&self, name: &str, grid: Grid, control: &Control) -> Result<Plan> {
-        if self.options.target().is_some() {
-            if grid == self.plan.grid {
-                return Ok(self.plan.clone());
-            }
+        let plan = if grid == self.plan.grid {
+            return Ok(self.plan.clone().keeping_the_grid());
+        } else if self.options.target().is_some() {
             self.options.clone().for_update(&grid)?;
-            return Plan::new(grid, &self.sheets, &self.tiles, control);
-        }
+            Plan::new(grid, &self.sheets, &self.tiles, control)?
+        } else if self.plan.clip.is_some() && grid.place_of(self.grid()).is_ok() {
+            // The inputs may reach past the layer, as long as the region does not.
+            return Ok(self.plan.clone());
+        } else {
+            self.place_on(name, grid)?
+        };
+        Ok(plan.within(&self.options, &self.sheets, &self.tiles)?.keeping_the_grid())
+    }
+
+    /// Refuses inputs that are not on the layer's lattice, or not within its extent.
+    fn place_on(&self, name: &str, grid: Grid) -> Result<Plan> {
+        let whole = &self.plan.grid;
         let place = |part: &Grid, tile: &Tile| {
             let advice = || message!("to resample it to the layer's grid, give {METHOD}"; METHOD);
             let fit = grid.offset_of(part).map_err(|error| error.followed_by(&advice()));
@@ -120,13 +130,13 @@ impl Mosaic {
             })
         };
         for tile in &self.tiles {
-            place(&self.grid().part(tile.offset, tile.size.0.into(), tile.size.1.into())?, tile)?;
+            place(&whole.part(tile.offset, tile.size.0.into(), tile.size.1.into())?, tile)?;
         }
-        let Window { col, row, .. } = place(self.grid(), &self.tiles[0])?;
+        let Window { col, row, .. } = place(whole, &self.tiles[0])?;
         Ok(Plan::direct(grid, (col.into(), row.into())))
     }
 
-    fn decode_whole(&self, tx: &Transaction<'_>, plan: &Plan) -> Result<(Layer, Conflicts)> {
+    fn decode_whole(&self, tx: &Transaction<'_>, plan: &Plan) -> Result<(Layer, Arc<Conflicts>)> {
         self.decode(tx.import(self.spec(plan))?, plan, 0..key::END)
     }
 
@@ -136,7 +146,7 @@ impl Mosaic {
         mut import: Import,
         plan: &Plan,
         keys: Range<u64>,
-    ) -> Result<(Layer, Conflicts)> {
+    ) -> Result<(Layer, Arc<Conflicts>)> {
         let colors = self.goes_by_color().then(Colors::default);
         if colors.is_some() && self.options.breaks.is_some() {
             let error =
@@ -152,6 +162,8 @@ impl Mosaic {
                 total
             })
             .collect();
+        let conflicts =
+            Arc::new(plan.clip.as_ref().map(|clip| clip.conflicts(&keys)).unwrap_or_default());
         let stages = plan.stages(&import.stage, &self.sheets, keys);
         let decoding = Decoding {
             mosaic: self,
@@ -178,7 +190,8 @@ impl Mosaic {
             import.info.palette.extend(given);
         }
         let method = self.options.target().map(|(_, method)| method).unwrap_or_default();
-        let (source, conflicts) = plan.source(&stages, &self.sheets, &self.tiles, method);
+        let source = plan.source(&stages, &self.sheets, &self.tiles, method, conflicts.clone());
+        import.clip = plan.clip.clone();
         Ok((import.finish_as(source)?, conflicts))
     }
 
@@ -195,11 +208,7 @@ impl Decoding<'_> {
     fn part(&self, number: usize, part: u32) -> Result<()> {
         let (tile, options) = (&self.mosaic.tiles[number], &self.mosaic.options);
         let stage = &self.stages[tile.sheet as usize];
-        let (left, top) = match self.plan.routes[tile.sheet as usize] {
-            Route::Direct(corner) => corner,
-            Route::Warped(_) => (0, 0),
-        };
-        let offset = (left + tile.offset.0, top + tile.offset.1);
+        let offset = self.plan.routes[tile.sheet as usize].offset_of(tile);
         let area = tile.extent().moved_into(offset, stage.extent);
         if !area.is_some_and(|area| stage.wants(area)) {
             return Ok(());

@@ -185,6 +185,7 @@ impl Mosaic {
             let (sheet, grid) = sheets::only(&mut tiles, &grids, options.extent)?;
             (vec![sheet], Plan::direct(grid, (0, 0)))
         };
+        let plan = plan.within(&options, &sheets, &tiles)?;
         let warnings = warnings.iter().chain(&plan.warnings);
         let warnings = warnings.map(|warning| names.in_message(warning)).collect();
         Ok(Self { tiles, sheets, plan, options, legends, warnings, sources, names })
@@ -209,7 +210,8 @@ impl Mosaic {
     #[cfg(feature = "input")]
     pub fn to_bytes(&self) -> Vec<u8> {
         // Another machine might round its way to another grid.
-        let grid = self.options.target().map(|_| self.info_of_files(self.grid(), false).to_bytes());
+        let grid =
+            self.options.target().map(|_| self.info_of_files(&self.plan.grid, false).to_bytes());
         serde_json::to_vec(&(&self.sources, &self.names, grid)).expect("they are plain data")
     }
 
@@ -229,9 +231,9 @@ impl Mosaic {
     }
 
     /// The grid to resample to, or else the one that covers all inputs. It covers the extent too,
-    /// if one was asked for.
+    /// if one was asked for, and is then clipped to any region.
     pub fn grid(&self) -> &Grid {
-        &self.plan.grid
+        self.plan.clip.as_ref().map_or(&self.plan.grid, |clip| clip.grid())
     }
 
     /// The number of files or tiles. [`Self::to_bytes`] has an example.

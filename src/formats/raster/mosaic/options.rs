@@ -6,6 +6,7 @@ use crate::api::Legend;
 use crate::error::{Error, ErrorKind, Message, Result, Term, ensure, error};
 use crate::grid::{Crs, Grid};
 use crate::ingest::Breaks;
+use crate::region::{Coverage, Region};
 use crate::warp::{Resampling, Target};
 
 /// What the files of a load hold.
@@ -85,6 +86,7 @@ pub struct LoadOptions {
     pub(in crate::formats::raster) scheme: Option<TileScheme>,
     pub(in crate::formats::raster) zoom: Option<u32>,
     pub(in crate::formats::raster) extent: Option<[f64; 4]>,
+    pub(in crate::formats::raster) within: Option<(Region, Option<Coverage>)>,
     onto: Option<Target>,
     resampling: Option<Resampling>,
     pub(in crate::formats) field: Option<String>,
@@ -142,6 +144,29 @@ impl LoadOptions {
     #[must_use]
     pub fn extent(self, extent: impl Into<Option<[f64; 4]>>) -> Self {
         Self { extent: extent.into(), ..self }
+    }
+
+    /// Loads only a region of the rasters, and neither decodes nor fetches the rest. The layer is
+    /// what [`Layer::within`](crate::Layer::within) and `clipped` would make of the whole one, so a
+    /// region without a CRS is in the layer's. An update changes only the pixels in the region.
+    ///
+    /// ```
+    /// # let (_dir, path) = quadrel::doctest::store()?;
+    /// # let file = path.with_file_name("cover.tif");
+    /// # quadrel::Store::open(&path)?.layer("cover")?.export(&file)?;
+    /// use quadrel::{Control, LoadOptions, Mosaic, Region};
+    ///
+    /// let options = LoadOptions::new().within(Region::bbox([2.0, 2.0, 5.0, 6.0])?, None);
+    /// assert_eq!(Mosaic::open_with([file], options, &Control::new())?.grid().width(), 3);
+    /// # Ok::<(), quadrel::Error>(())
+    /// ```
+    #[must_use]
+    pub fn within(
+        self,
+        region: impl Into<Option<Region>>,
+        coverage: impl Into<Option<Coverage>>,
+    ) -> Self {
+        Self { within: region.into().map(|region| (region, coverage.into())), ..self }
     }
 
     /// Resamples the rasters to a grid. They may then differ in CRS, pixel size and lattice, and be
@@ -250,6 +275,7 @@ impl LoadOptions {
             scheme,
             zoom,
             extent,
+            within,
             onto,
             resampling,
             field,
@@ -278,6 +304,7 @@ impl LoadOptions {
             (Term::SCHEME, scheme.is_some(), &[Rasters]),
             (Term::ZOOM, zoom.is_some(), &[Rasters]),
             (Term::EXTENT, extent.is_some(), &[Rasters]),
+            (Term::WITHIN, within.is_some(), &[Rasters]),
             (Term::METHOD, resampling.is_some(), &[Rasters]),
             (Term::FIELD, field.is_some(), &[Polygons]),
             (Term::LEAF_EDGES, leaf_edges.is_some(), &[Polygons]),

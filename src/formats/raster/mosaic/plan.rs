@@ -4,21 +4,21 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::sheets::{Sheet, offset_on};
-use super::{MAX_WARNINGS, Tile};
+use super::{LoadOptions, MAX_WARNINGS, Tile};
+use crate::api::Clip;
 use crate::cell::{Window, key};
 use crate::control::Control;
-use crate::error::{Message, Result, message};
+use crate::error::{Message, Result, error, message};
 use crate::grid::Grid;
-use crate::ingest::{Stack, Stacked, Stage, Staged, View};
+use crate::ingest::{Conflicts, Needs, Stack, Stacked, Stage, Staged, View};
 use crate::tree::{Code, NODATA, Source};
 use crate::warp::{Mapping, Resampling, Warp};
 
-/// Tells the conflicts among the pixels of a source that have been read.
-pub type Conflicts = Box<dyn Fn() -> u64>;
-
 #[derive(Clone)]
 pub struct Plan {
+    /// The layer's, before any clip.
     pub grid: Grid,
+    pub clip: Option<Arc<Clip>>,
     /// That of each sheet.
     pub routes: Vec<Route>,
     pub warnings: Vec<Message>,
@@ -35,7 +35,7 @@ pub enum Route {
 impl Plan {
     /// For one sheet that is known to lie on the grid.
     pub fn direct(grid: Grid, corner: (i64, i64)) -> Self {
-        Self { grid, routes: vec![Route::Direct(corner)], warnings: Vec::new() }
+        Self { grid, clip: None, routes: vec![Route::Direct(corner)], warnings: Vec::new() }
     }
 
     pub fn new(grid: Grid, sheets: &[Sheet], tiles: &[Tile], control: &Control) -> Result<Self> {
@@ -74,15 +74,52 @@ impl Plan {
             }
             .within(origin(first))
         });
-        Ok(Self { warnings: doubts.chain(missed).collect(), grid, routes })
+        Ok(Self { warnings: doubts.chain(missed).collect(), grid, clip: None, routes })
+    }
+
+    /// Narrows it to the options' region, if they have one. That must meet an input.
+    pub fn within(
+        mut self,
+        options: &LoadOptions,
+        sheets: &[Sheet],
+        tiles: &[Tile],
+    ) -> Result<Self> {
+        let Some((region, coverage)) = &options.within else { return Ok(self) };
+        let clip = Clip::new(region, *coverage, &self.grid)?;
+        let needs = Arc::new(clip.needs(&(0..key::END)));
+        let is_met = |(route, sheet): (&Route, &Sheet)| {
+            let extent =
+                if let Route::Warped(_) = route { sheet.extent() } else { self.grid.extent() };
+            let (needs, own) =
+                (route.needs(&needs), sheet.tiles.iter().map(|&at| &tiles[at as usize]));
+            own.filter_map(|tile| tile.extent().moved_into(route.offset_of(tile), extent))
+                .any(|area| needs.meets(area))
+        };
+        if !self.routes.iter().zip(sheets).any(is_met) {
+            let miss = error!(InvalidArgument, "the region meets none of the inputs");
+            return Err(clip.with_doubts(miss));
+        }
+        self.warnings.extend(clip.warnings());
+        Ok(Self { clip: Some(clip.into()), ..self })
+    }
+
+    /// For an update: what lies outside the region is left out, and the grid stays.
+    pub fn keeping_the_grid(self) -> Self {
+        let clip = self.clip.map(|clip| Arc::unwrap_or_clone(clip).keeping_the_grid().into());
+        Self { clip, ..self }
     }
 
     /// The stage of each sheet, which keeps what these keys of the layer need. `own` is the layer's.
     pub fn stages(&self, own: &Stage, sheets: &[Sheet], keys: Range<u64>) -> Vec<Stage> {
-        let stage = |(number, (route, sheet)): (u32, (&Route, &Sheet))| match route {
-            Route::Direct(_) => own.clone(),
-            Route::Warped(mapping) => {
+        let needs = self.clip.as_ref().map(|clip| Arc::new(clip.needs(&keys)));
+        let stage = |(number, (route, sheet)): (u32, (&Route, &Sheet))| match (route, &needs) {
+            (Route::Direct(_), None) => own.clone(),
+            (Route::Direct(_), Some(needs)) => own.narrowed_to(needs.clone()),
+            (Route::Warped(mapping), None) => {
                 own.beside(number, sheet.extent(), mapping.needs_of_keys(keys.clone()))
+            }
+            (Route::Warped(_), Some(needs)) => {
+                own.beside(number, sheet.extent(), Vec::new()).narrowed_to(route.needs(needs))
             }
         };
         (1..).zip(self.routes.iter().zip(sheets)).map(stage).collect()
@@ -95,10 +132,10 @@ impl Plan {
         sheets: &[Sheet],
         tiles: &[Tile],
         method: Resampling,
-    ) -> (Arc<dyn Source>, Conflicts) {
+        conflicts: Arc<Conflicts>,
+    ) -> Arc<dyn Source> {
         if self.routes.iter().all(|route| matches!(route, Route::Direct(_))) {
-            let staged = Arc::new(Staged::new(&stages[0], View::Classes));
-            return (staged.clone(), Box::new(move || staged.conflicts()));
+            return Arc::new(Staged::counting(&stages[0], conflicts));
         }
         let (mut stacked, mut direct) = (Vec::new(), None::<Stacked>);
         for ((route, sheet), stage) in self.routes.iter().zip(sheets).zip(stages) {
@@ -133,8 +170,7 @@ impl Plan {
             }
         }
         stacked.extend(direct);
-        let stack = Arc::new(Stack::new(stacked, self.grid.extent()));
-        (stack.clone(), Box::new(move || stack.conflicts()))
+        Arc::new(Stack::new(stacked, self.grid.extent(), conflicts))
     }
 }
 
@@ -153,15 +189,29 @@ impl Route {
         }
     }
 
+    /// Where a tile's top-left pixel lies on its stage.
+    pub fn offset_of(&self, tile: &Tile) -> (i64, i64) {
+        let (left, top) = if let Self::Direct(corner) = self { *corner } else { (0, 0) };
+        (left + tile.offset.0, top + tile.offset.1)
+    }
+
+    /// What a region of the layer needs of the stage.
+    fn needs(&self, of_layer: &Arc<Needs>) -> Arc<Needs> {
+        match self {
+            Self::Direct(_) => of_layer.clone(),
+            Self::Warped(mapping) => mapping.needs_of_region(of_layer).into(),
+        }
+    }
+
     /// The sheet's tiles that the grid needs no pixel of.
     fn misses(&self, sheet: &Sheet, tiles: &[Tile], grid: &Grid) -> Vec<u32> {
-        let ((left, top), needed): (_, Vec<Window>) = match self {
-            Self::Direct(corner) => (*corner, vec![grid.extent()]),
-            Self::Warped(mapping) => ((0, 0), mapping.needs_of_keys(0..key::END)),
+        let needed: Vec<Window> = match self {
+            Self::Direct(_) => vec![grid.extent()],
+            Self::Warped(mapping) => mapping.needs_of_keys(0..key::END),
         };
         let is_missed = |&number: &u32| {
             let tile = &tiles[number as usize];
-            let offset = (left + tile.offset.0, top + tile.offset.1);
+            let offset = self.offset_of(tile);
             needed.iter().all(|&window| tile.extent().moved_into(offset, window).is_none())
         };
         sheet.tiles.iter().copied().filter(is_missed).collect()
