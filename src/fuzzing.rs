@@ -20,6 +20,12 @@ pub fn description(bytes: &[u8]) {
     crate::formats::unpack::exercise(&String::from_utf8_lossy(bytes));
 }
 
+/// A list of inputs. None of them is opened or fetched.
+#[cfg(feature = "input")]
+pub fn list(path: &std::path::Path) {
+    crate::formats::unpack::exercise_list(path);
+}
+
 pub fn manifest(bytes: &[u8]) {
     let _ = Manifest::parse(bytes);
     let body = &bytes[..bytes.len().saturating_sub(4)];

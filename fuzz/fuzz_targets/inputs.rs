@@ -31,6 +31,7 @@ fn read(kind: u8, bytes: &[u8]) -> quadrel::Result<()> {
         "a.csv",
         "a.clr",
         "a.vat.dbf",
+        "list.txt",
     ];
     let name = names[usize::from(kind) % names.len()];
     let (path, store) = (DIRECTORY.path().join(name), DIRECTORY.path().join("store"));
@@ -51,6 +52,7 @@ fn read(kind: u8, bytes: &[u8]) -> quadrel::Result<()> {
         }
         "a.zip" => drop(Writer::open(&store)?.begin().opener().open(&[path], LoadOptions::new())?),
         TILE_MAP => drop(Mosaic::open([DIRECTORY.path().join("tiles")])?),
+        "list.txt" => quadrel::fuzzing::list(&path),
         "gdalinfo" => quadrel::fuzzing::description(bytes),
         // XML is told by its content, under either of the first two names.
         "a.csv" | "a.clr" | "a.vat.dbf" => {

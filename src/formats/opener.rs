@@ -12,8 +12,8 @@ use crate::control::Control;
 use crate::error::{ErrorKind, Message, Result, ensure, error};
 use crate::store::Layout;
 
-/// Opens what [`Input::open`] does, but unpacks zip files and converts GDAL's formats inside the
-/// store. So load the input before the transaction ends.
+/// Opens what [`Input::open`] does, but downloads, unpacks zip files and converts GDAL's formats
+/// inside the store. So load the input before the transaction ends.
 ///
 /// ```
 /// # let (_dir, path) = quadrel::doctest::store()?;
@@ -38,8 +38,9 @@ pub struct Opener<'a> {
 }
 
 impl Input {
-    /// Opens files or directories. What the first one holds decides how all are read. Zip files and
-    /// GDAL's formats go through the system's temporary directory; an [`Opener`] uses the store's disk.
+    /// Opens files, directories, URLs, or text files that list those. What the first one holds decides
+    /// how all are read. Downloads, zip files and GDAL's formats go through the system's temporary
+    /// directory; an [`Opener`] uses the store's disk.
     pub fn open(
         paths: &[impl AsRef<Path>],
         options: LoadOptions,
@@ -93,7 +94,8 @@ impl<'a> Opener<'a> {
         Self { reader: reader.into(), ..self }
     }
 
-    /// Opens files or directories. What the first one holds decides how all are read.
+    /// Opens files, directories, URLs, or text files that list those. What the first one holds decides
+    /// how all are read. Of a GeoTIFF at a URL, only the header is fetched before the load.
     pub fn open(&self, paths: &[impl AsRef<Path>], options: LoadOptions) -> Result<Input> {
         ensure!(options.band != Some(0), InvalidArgument, "bands are counted from 1");
         let mut gatherer = Gatherer {
@@ -103,7 +105,7 @@ impl<'a> Opener<'a> {
             workshop: Workshop::new(self.store.clone()),
             found: Found { kind: self.kind, ..Found::default() },
         };
-        let gathered = paths.iter().try_for_each(|path| gatherer.gather(path.as_ref()));
+        let gathered = gatherer.gather(paths);
         let content = gathered.and_then(|()| read(&mut gatherer));
         let Gatherer { workshop, found, .. } = gatherer;
         let content = content.map_err(|error| workshop.names.in_error(error))?;

@@ -53,7 +53,9 @@ impl Reading {
         let options =
             options.source_layer(self.source_layer.as_deref()).encoding(self.encoding.as_deref());
         let features = Features::open(text, options).map_err(|error| match store.kind(text) {
-            Err(no_layer) if error.io_kind() == Some(io::ErrorKind::NotFound) => {
+            Err(no_layer)
+                if error.io_kind() == Some(io::ErrorKind::NotFound) && !text.contains("://") =>
+            {
                 format!("{no_layer}; nor is it a file, or WKT").into()
             }
             _ => Failure::from(error),
@@ -220,6 +222,10 @@ impl Align {
 
 /// The start of an argument for shapes, which may be a long text.
 pub fn short(shapes: &str) -> String {
+    if shapes.contains("://") && !shapes.contains('{') {
+        // It may hold a secret.
+        return "the URL".into();
+    }
     let end = shapes.char_indices().nth(60).map(|(at, _)| at);
     end.map_or_else(|| format!("{shapes:?}"), |end| format!("{:?}...", &shapes[..end]))
 }

@@ -29,6 +29,13 @@ pub fn find_beside(raster: &Path, band: usize, metadata: &str) -> Legend {
     search.found
 }
 
+/// For a GeoTIFF without sidecars. `name` is only for messages.
+pub fn find_inside(name: &Path, band: usize, metadata: &str) -> Legend {
+    let mut search = Search { found: Legend::new(), band };
+    search.ask(|| gdal::read_metadata(metadata, band).at(name));
+    search.found
+}
+
 /// For a GeoTIFF that GDAL made of one band of another file.
 pub fn find_converted(
     (geotiff, metadata): (&Path, &str),

@@ -14,7 +14,7 @@ use std::fs::File;
 use std::io::{self, Read};
 use std::path::Path;
 
-pub use self::beside::{find_beside, find_converted};
+pub use self::beside::{find_beside, find_converted, find_inside};
 pub use self::color::unpadded;
 use self::table::Table;
 pub use self::write::band_element;

@@ -6,7 +6,7 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::geotiff::{GeoTiff, needs_gdal};
+use super::geotiff::{GeoTiff, is_tiff, needs_gdal};
 use super::tile::{Metadata, Origin};
 use super::tile_map::{Address, DESCRIPTION, MAX_ZOOM, TileMap};
 use super::{LoadOptions, Source, TileScheme, ascii, sidecar};
@@ -27,7 +27,9 @@ enum Format {
 
 pub fn discover(source: &Source, options: &LoadOptions, inputs: &mut Vec<Input>) -> Result<()> {
     let (path, before) = (source.path(), inputs.len());
-    if source.converted.is_some() {
+    if let Some(remote) = &source.remote {
+        inputs.push((Origin::Remote(Arc::new((**remote).clone())), None));
+    } else if source.converted.is_some() {
         inputs.push((Origin::Converted(Arc::new(source.clone())), None));
     } else if !path.metadata().at(path)?.is_dir() {
         add_file(path, options, inputs).at(path)?;
@@ -92,7 +94,7 @@ fn format_of(path: &Path) -> Result<Option<Format>> {
     File::open(path)?.take(72).read_to_end(&mut start)?;
     Ok(match start[..] {
         [] => return Err(error!(BadInput, "the file is empty")),
-        [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..] => Some(Format::GeoTiff),
+        _ if is_tiff(&start) => Some(Format::GeoTiff),
         [0x89, b'P', b'N', b'G', ..] => Some(Format::Png),
         [0xff, 0xd8, 0xff, ..] => {
             return Err(error!(BadInput, "it is a JPEG photograph, not a class raster"));

@@ -6,10 +6,11 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
+use super::geotiff::Remote;
 use crate::formats::legend::unpadded;
 use crate::store::raster::Rgba;
 
-/// A file or directory.
+/// A file, a directory, or a GeoTIFF at a URL.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Source {
     path: OsString,
@@ -19,11 +20,18 @@ pub struct Source {
     pub(super) crs: Option<String>,
     /// What was converted, if that is a whole file, beside which a legend may lie.
     original: Option<OsString>,
+    pub(super) remote: Option<Box<Remote>>,
 }
 
 impl Source {
     pub fn plain(path: &Path) -> Self {
-        Self { path: path.into(), converted: None, crs: None, original: None }
+        Self { path: path.into(), converted: None, crs: None, original: None, remote: None }
+    }
+
+    /// Its path is the URL as it may be shown.
+    pub fn remote(remote: Remote) -> Self {
+        let named = Self::plain(remote.to_string().as_ref());
+        Self { remote: Some(remote.into()), ..named }
     }
 
     pub fn converted(geotiff: &Path, colors: Vec<Rgba>, crs: Option<&str>) -> Self {
@@ -32,6 +40,7 @@ impl Source {
             converted: Some(unpadded(colors)),
             crs: crs.map(Into::into),
             original: None,
+            remote: None,
         }
     }
 

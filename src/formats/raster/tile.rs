@@ -6,6 +6,7 @@ use std::sync::Arc;
 use std::{collections::BTreeMap, fmt};
 
 use super::Source;
+use super::geotiff::Remote;
 use crate::cell::Window;
 use crate::error::{Error, Message, Result, ensure};
 use crate::grid::{Crs, Grid};
@@ -23,6 +24,7 @@ pub enum Origin {
     Png(PathBuf),
     Ascii(PathBuf),
     Converted(Arc<Source>),
+    Remote(Arc<Remote>),
     /// A file, and the zoom, column and row of a tile in it.
     #[cfg(feature = "mbtiles")]
     Mbtiles(Arc<super::mbtiles::Mbtiles>, [u32; 3]),
@@ -211,6 +213,10 @@ pub fn packed_sample(row: &[u8], start: usize, bits: usize) -> u64 {
 }
 
 impl Origin {
+    pub fn remote(&self) -> Option<&Remote> {
+        if let Self::Remote(remote) = self { Some(remote) } else { None }
+    }
+
     /// Closes its file, unless that has the `next` input too.
     #[cfg_attr(not(feature = "mbtiles"), allow(unused_variables, reason = "no other stays open"))]
     pub fn close_before(&self, next: Option<&Self>) {
@@ -228,6 +234,7 @@ impl fmt::Display for Origin {
         match self {
             Self::GeoTiff(path) | Self::Png(path) | Self::Ascii(path) => path.display().fmt(f),
             Self::Converted(source) => source.path().display().fmt(f),
+            Self::Remote(remote) => remote.fmt(f),
             #[cfg(feature = "mbtiles")]
             Self::Mbtiles(file, [zoom, col, row]) => {
                 write!(f, "{}, tile {zoom}/{col}/{row}", file.path.display())

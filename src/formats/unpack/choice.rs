@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use super::role::{Member, Role};
-use crate::error::{Error, Message, Result, error, message};
+use crate::error::{Error, Message, Result, ensure, error, message};
 use crate::formats::paths::extension;
 use crate::formats::raster::{InputKind, is_unplaced};
 use crate::formats::vector::{files_of, holds_polygons};
@@ -36,6 +36,17 @@ impl<'a> Wish<'a> {
         let name = self.name.to_lowercase();
         let ends = |path: &Path| Path::new(&path.to_string_lossy().to_lowercase()).ends_with(&name);
         !name.is_empty() && (ends(path) || ends(&path.with_extension("")))
+    }
+
+    /// For a file without layers, which it can only name as a whole.
+    pub fn check_is_file(self, path: &Path) -> Result<()> {
+        ensure!(
+            self.names_file(path),
+            InvalidArgument,
+            "it has no layer {:?}, so {SOURCE_LAYER} has nothing to choose",
+            self.name; SOURCE_LAYER
+        );
+        Ok(())
     }
 }
 

@@ -4,6 +4,7 @@ use std::ffi::{OsStr, OsString};
 use std::path::Path;
 
 use super::choice::{Wish, choose_layer};
+use super::contained::{isolate, refusal_for_gdal};
 use super::description::{Description, layers_in};
 use super::gdal::{Answer, RasterReader, Tools};
 use super::{Gatherer, netcdf};
@@ -21,6 +22,15 @@ enum Layer {
 
 impl<'a> Gatherer<'a> {
     pub(super) fn add_foreign(&mut self, path: &Path, wish: Option<Wish<'_>>) -> Result<()> {
+        if !self.workshop.is_downloaded(path) {
+            return self.convert(path, wish);
+        }
+        let isolated = isolate(path, &self.workshop.place()?)?;
+        self.workshop.names.add(&isolated, path.display());
+        self.convert(&isolated, wish)
+    }
+
+    fn convert(&mut self, path: &Path, wish: Option<Wish<'_>>) -> Result<()> {
         netcdf::check_length(path)?;
         let (absolute, place) = (std::path::absolute(path)?, self.workshop.place()?);
         let (mut layers, mut opened, mut refusal) = (Vec::new(), None, None);
@@ -70,6 +80,9 @@ impl<'a> Gatherer<'a> {
                 if !needs_gdal {
                     self.found.files.push(Source::plain(&path));
                     continue;
+                }
+                if self.workshop.is_downloaded(&path) {
+                    return Err(refusal_for_gdal()).at(&path);
                 }
                 let (absolute, place) = (std::path::absolute(&path)?, self.workshop.place()?);
                 let Answer::Given(opened) = self.describe(absolute.as_os_str(), &place)? else {

@@ -1,11 +1,16 @@
-//! From whatever a user names to files that our own readers take. Zip files are unpacked, and what
-//! only GDAL reads is converted, both inside the store if there is one.
+//! From whatever a user names to files that our own readers take. URLs are fetched, zip files
+//! unpacked, and what only GDAL reads is converted, all inside the store if there is one.
 
 mod archive;
 mod choice;
+mod companions;
+mod contained;
 mod description;
+mod download;
+mod entries;
 mod foreign;
 mod gdal;
+mod list;
 mod netcdf;
 mod role;
 mod workshop;
@@ -16,11 +21,14 @@ use std::path::Path;
 pub use description::exercise;
 pub use gdal::RasterReader;
 #[cfg(fuzzing)]
+pub use list::exercise as exercise_list;
+#[cfg(fuzzing)]
 pub use netcdf::end_of_data;
 pub use workshop::Workshop;
 
 use self::archive::Allowance;
 use self::choice::{Choice, Wish, choose_in_directory, choose_in_zip};
+use self::download::Doubt;
 use self::role::{Member, Role, members_of};
 use super::raster::{InputKind, LoadOptions, Source};
 use super::vector;
@@ -48,15 +56,11 @@ pub struct Found {
     /// The layer that is still to be chosen among the files of polygons.
     pub layer: Option<String>,
     pub warnings: Vec<Message>,
+    /// Those that have been told.
+    pub doubts: Vec<Doubt>,
 }
 
 impl Gatherer<'_> {
-    pub fn gather(&mut self, path: &Path) -> Result<()> {
-        let wish = self.options.source_layer.as_deref().map(Wish::new);
-        let role = Role::of(path)?;
-        self.add(&Member { path: path.into(), role }, wish, &mut None)
-    }
-
     /// `allowance` is what the zip files around the member may still expand to.
     fn add(
         &mut self,
@@ -81,15 +85,7 @@ impl Gatherer<'_> {
             Some(Wish { name, .. }) if kind == InputKind::Polygons => {
                 self.found.layer = Some(name.into());
             }
-            Some(wish) => {
-                ensure!(
-                    wish.names_file(path),
-                    InvalidArgument,
-                    "{}: it has no layer {:?}, so {SOURCE_LAYER} has nothing to choose",
-                    path.display(),
-                    wish.name; SOURCE_LAYER
-                );
-            }
+            Some(wish) => wish.check_is_file(path).at(path)?,
             None => {}
         }
         self.push(kind, Source::plain(path)).at(path)
@@ -124,7 +120,7 @@ impl Gatherer<'_> {
             "{}: zip files are nested past the limit of {MAX_NESTING}",
             path.display()
         );
-        let root = self.workshop.place().at(path)?;
+        let root = self.workshop.place_for_members_of(path).at(path)?;
         self.workshop.names.add(&root, path.display());
         archive::unpack(path, &root, wish, left, self.control)?;
         let Choice { chosen, wish, warning } =

@@ -6,7 +6,9 @@ use std::path::{Path, PathBuf};
 
 use crate::error::{AtPath, Result, ensure};
 use crate::formats::codes::Encoding;
-use crate::formats::paths::{MAX_DEPTH, entries, extension, is_directory, is_file, sibling};
+use crate::formats::paths::{
+    MAX_DEPTH, RASTER_EXTENSIONS, entries, extension, is_directory, is_file, sibling,
+};
 use crate::formats::{raster, text, vector};
 use crate::polygon::Features;
 
@@ -108,6 +110,15 @@ impl Role {
             _ => Self::Unknown,
         })
     }
+}
+
+/// Whether a name ends like that of an input.
+pub fn has_data_name(path: &Path) -> bool {
+    let others =
+        ["zip", "gpkg", "shp", "geojson", "geojsonl", "geojsons", "json", "wkt", "wkb", "gdb"];
+    let endings: [&[&str]; _] = [&RASTER_EXTENSIONS, &others, &FOREIGN_RASTERS, &FOREIGN_POLYGONS];
+    let own = extension(path);
+    endings.iter().any(|endings| endings.contains(&own.as_str()))
 }
 
 /// The files and datasets in a directory and below it, in the order of their names.

@@ -1,8 +1,9 @@
 //! Room for the files that stand in for the user's: in a store, or else in the system's directory.
 
+use std::collections::HashSet;
 use std::fs::Permissions;
 use std::os::unix::fs::PermissionsExt;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
 
@@ -15,12 +16,33 @@ pub struct Workshop {
     /// Made at the first need. It is hidden, since the store may lie in a directory of inputs.
     pub directory: Option<TempDir>,
     places: usize,
+    /// The places of what came from URLs.
+    downloaded: HashSet<PathBuf>,
     pub names: Names,
 }
 
 impl Workshop {
     pub fn new(store: Option<Layout>) -> Self {
-        Self { store, directory: None, places: 0, names: Names::default() }
+        Self {
+            store,
+            directory: None,
+            places: 0,
+            downloaded: HashSet::new(),
+            names: Names::default(),
+        }
+    }
+
+    pub fn place_for_downloads(&mut self) -> Result<PathBuf> {
+        self.place().inspect(|place| _ = self.downloaded.insert(place.clone()))
+    }
+
+    pub fn place_for_members_of(&mut self, zip: &Path) -> Result<PathBuf> {
+        if self.is_downloaded(zip) { self.place_for_downloads() } else { self.place() }
+    }
+
+    /// Whether a file came from a URL, by itself or in a zip file.
+    pub fn is_downloaded(&self, path: &Path) -> bool {
+        path.ancestors().any(|directory| self.downloaded.contains(directory))
     }
 
     /// A new, empty directory.

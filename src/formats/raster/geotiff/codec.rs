@@ -1,7 +1,6 @@
 //! Decompressing a block as a stream, so that any number of its rows can be taken at a time.
 
 use std::convert::Infallible;
-use std::os::unix::fs::FileExt;
 use std::{io::Read, ops::Range};
 
 use fax::decoder::{DecodeStatus, Group4Decoder};
@@ -10,6 +9,7 @@ use flate2::{Decompress, FlushDecompress, Status};
 use zstd::stream::raw::Operation;
 
 use super::compression::Compression;
+use super::excerpt::Excerpt;
 use super::fault::damaged;
 use super::image::Image;
 use crate::error::Result;
@@ -33,6 +33,7 @@ enum State {
 /// Reads one block at a time, and keeps its decompressor for the next.
 pub struct Decoder<'a> {
     image: &'a Image,
+    fetched: Option<&'a Excerpt>,
     state: State,
     /// Bytes from the file, of which `used` are consumed, and where the rest lies.
     input: Vec<u8>,
@@ -42,9 +43,10 @@ pub struct Decoder<'a> {
 }
 
 impl<'a> Decoder<'a> {
-    pub fn new(image: &'a Image) -> Self {
+    pub fn new(image: &'a Image, fetched: Option<&'a Excerpt>) -> Self {
         Self {
             image,
+            fetched,
             state: State::Plain,
             input: Vec::new(),
             used: 0,
@@ -194,7 +196,7 @@ impl<'a> Decoder<'a> {
     fn refill(&mut self, most: u64) -> Result<()> {
         let len = most.min(self.unread.end - self.unread.start);
         self.input.resize(len as usize, 0);
-        self.image.file.read_exact_at(&mut self.input, self.unread.start)?;
+        self.image.file.read(&mut self.input, self.unread.start, self.fetched)?;
         if self.image.is_reversed {
             self.input.iter_mut().for_each(|byte| *byte = byte.reverse_bits());
         }

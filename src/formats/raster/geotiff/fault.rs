@@ -6,7 +6,17 @@ use tiff_reader::TiffError;
 
 use crate::error::{Error, error};
 
+/// Takes a failure to read through the parser, for `malformed` to give back.
+pub fn carried(error: Error) -> TiffError {
+    TiffError::Io(std::io::Error::other(error), String::new())
+}
+
 pub fn malformed(cause: TiffError) -> Error {
+    if let TiffError::Io(cause, _) = &cause
+        && let Some(own) = cause.get_ref().and_then(|cause| cause.downcast_ref::<Error>())
+    {
+        return own.clone();
+    }
     error!(BadInput, "the TIFF is truncated or malformed: {cause}")
 }
 

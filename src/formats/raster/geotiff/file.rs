@@ -2,12 +2,15 @@
 
 use std::collections::BTreeMap;
 use std::path::Path;
+use std::sync::Arc;
 
-use tiff_reader::{Ifd, OpenOptions, ParseBudgets, TiffFile};
+use tiff_reader::{Ifd, TiffFile};
 
+use super::bytes::{Bytes, parse};
 use super::compression::is_for_photographs;
 use super::fault::malformed;
 use super::image::{Image, form_of};
+use super::remote::Remote;
 use super::{NODATA_TAG, PIXEL_SCALE_TAG, TIE_POINTS_TAG};
 use crate::crs::GeoTags;
 use crate::crs::geokeys::{self, GeoKeys};
@@ -43,17 +46,23 @@ pub struct GeoTiff {
 
 impl GeoTiff {
     pub fn open(path: &Path, band: Option<usize>) -> Result<(Self, Header)> {
-        let tiff = open_tiff(path)?;
-        let kind_of = |ifd: &Ifd| {
-            ifd.tag(SUBFILE_TYPE_TAG).and_then(|tag| tag.value.as_u64()).unwrap_or(0)
-                & (OVERVIEW | MASK)
-        };
-        let ifd = tiff
-            .ifds()
-            .iter()
-            .find(|ifd| kind_of(ifd) == 0)
-            .map_or_else(|| tiff.ifd(0).map_err(malformed), Ok)?;
-        let image = Image::new(path, &tiff, ifd)?;
+        Self::of_bytes(&Bytes::of_file(path)?, Some(path), band)
+    }
+
+    /// It makes no request.
+    pub fn open_remote(remote: &Remote, band: Option<usize>) -> Result<(Self, Header)> {
+        Self::of_bytes(&remote.bytes()?, remote.beside(), band)
+    }
+
+    /// Sidecars are looked for beside `path`.
+    fn of_bytes(
+        bytes: &Arc<Bytes>,
+        path: Option<&Path>,
+        band: Option<usize>,
+    ) -> Result<(Self, Header)> {
+        let tiff = parse(bytes.clone())?;
+        let ifd = main_image(&tiff)?;
+        let image = Image::new(bytes, &tiff, ifd)?;
         let bands = image.bands;
         ensure!(
             band.unwrap_or(0) < bands,
@@ -71,17 +80,11 @@ impl GeoTiff {
             ifd.tag(EXTRA_SAMPLES_TAG).and_then(|tag| tag.value.as_u16_slice()).unwrap_or_default();
         let has_alpha = matches!((bands, extras), (2 | 4, [1 | 2])) && image.bits <= 16;
         let alpha = has_alpha.then(|| bands - 1).filter(|&alpha| Some(alpha) != band);
-        let mask_path = with_suffix(path, ".msk");
-        let mask = match tiff.ifds().iter().find(|ifd| kind_of(ifd) == MASK) {
-            Some(mask) => Some(Image::new(path, &tiff, mask)?),
-            None if is_file(&mask_path)? => {
-                let external = open_tiff(&mask_path).at(&mask_path)?;
-                Some(
-                    Image::new(&mask_path, &external, external.ifd(0).map_err(malformed)?)
-                        .at(&mask_path)?,
-                )
-            }
-            None => None,
+        let mask_path = path.map(|path| with_suffix(path, ".msk"));
+        let mask = match (tiff.ifds().iter().find(|ifd| kind_of(ifd) == MASK), mask_path) {
+            (Some(mask), _) => Some(Image::new(bytes, &tiff, mask)?),
+            (None, Some(path)) if is_file(&path)? => Some(external_mask(&path).at(&path)?),
+            (None, _) => None,
         };
         ensure!(
             mask.as_ref().is_none_or(|mask| mask.extent == image.extent && mask.bits <= 8),
@@ -91,7 +94,10 @@ impl GeoTiff {
 
         let text = ifd.tag(METADATA_TAG).and_then(|tag| tag.value.as_str()).unwrap_or_default();
         let own = Metadata { scaling: scaling_of(text, band.unwrap_or(0)), ..metadata_of(ifd)? };
-        let metadata = sidecar::complete(path, band.unwrap_or(0), own)?;
+        let metadata = match path {
+            Some(path) => sidecar::complete(path, band.unwrap_or(0), own)?,
+            None => own,
+        };
         let nodata = metadata.nodata;
         let mut header = Header::new(
             ifd.width().into(),
@@ -111,28 +117,36 @@ impl GeoTiff {
     }
 }
 
-/// Whether its compression or its samples are of a kind that GDAL may decode, and we do not.
+/// Whether a file with these first bytes is a TIFF.
+pub fn is_tiff(start: &[u8]) -> bool {
+    matches!(start, [b'I', b'I', 42 | 43, 0, ..] | [b'M', b'M', 0, 42 | 43, ..])
+}
+
 pub fn needs_gdal(path: &Path) -> bool {
-    let is_foreign = |ifd: &Ifd| form_of(ifd).is_err() && !is_for_photographs(ifd);
-    open_tiff(path).is_ok_and(|tiff| tiff.ifds().first().is_some_and(is_foreign))
+    Bytes::of_file(path).and_then(|bytes| parse(bytes)).is_ok_and(|tiff| is_foreign(&tiff))
 }
 
-fn open_tiff(path: &Path) -> Result<TiffFile> {
-    let budgets = ParseBudgets {
-        max_tag_value_bytes: 128 << 20,
-        max_metadata_value_bytes: 384 << 20,
-        ..ParseBudgets::default()
-    };
-    let options = OpenOptions {
-        block_cache_bytes: 0,
-        block_cache_slots: 1,
-        parse_budgets: budgets,
-        ..OpenOptions::default()
-    };
-    TiffFile::open_with_options(path, options).map_err(malformed)
+/// Whether its compression or its samples are of a kind that GDAL may decode, and we do not.
+pub(super) fn is_foreign(tiff: &TiffFile) -> bool {
+    tiff.ifds().first().is_some_and(|ifd| form_of(ifd).is_err() && !is_for_photographs(ifd))
 }
 
-fn metadata_of(ifd: &Ifd) -> Result<Metadata> {
+pub(super) fn main_image(tiff: &TiffFile) -> Result<&Ifd> {
+    let main = tiff.ifds().iter().find(|ifd| kind_of(ifd) == 0);
+    main.map_or_else(|| tiff.ifd(0).map_err(malformed), Ok)
+}
+
+fn kind_of(ifd: &Ifd) -> u64 {
+    ifd.tag(SUBFILE_TYPE_TAG).and_then(|tag| tag.value.as_u64()).unwrap_or(0) & (OVERVIEW | MASK)
+}
+
+fn external_mask(path: &Path) -> Result<Image> {
+    let bytes = Bytes::of_file(path)?;
+    let tiff = parse(bytes.clone())?;
+    Image::new(&bytes, &tiff, tiff.ifd(0).map_err(malformed)?)
+}
+
+pub(super) fn metadata_of(ifd: &Ifd) -> Result<Metadata> {
     let doubles =
         |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_f64_vec()).unwrap_or_default();
     let text = |code: u16| ifd.tag(code).and_then(|tag| tag.value.as_str()).unwrap_or_default();

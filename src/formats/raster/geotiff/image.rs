@@ -1,9 +1,10 @@
 //! The layout of one image in a TIFF file, checked against the limits before anything is decoded.
 
-use std::{fs::File, ops::Range, path::Path};
+use std::{ops::Range, sync::Arc};
 
 use tiff_reader::{ByteOrder, Ifd, TiffFile};
 
+use super::bytes::Bytes;
 use super::compression::Compression;
 use super::fault::{malformed, unsupported};
 use crate::cell::Window;
@@ -13,7 +14,7 @@ use crate::grid::Grid;
 use crate::ingest::NumberKind;
 
 pub struct Image {
-    pub file: File,
+    pub file: Arc<Bytes>,
     pub extent: Window,
     pub bands: usize,
     pub bits: usize,
@@ -50,7 +51,7 @@ pub fn form_of(ifd: &Ifd) -> Result<(NumberKind, Compression)> {
 }
 
 impl Image {
-    pub fn new(path: &Path, tiff: &TiffFile, ifd: &Ifd) -> Result<Self> {
+    pub fn new(file: &Arc<Bytes>, tiff: &TiffFile, ifd: &Ifd) -> Result<Self> {
         let extent = Grid::new(ifd.width(), ifd.height())?.extent();
         let depths = ifd.bits_per_sample().map_err(malformed)?;
         let (bits, bands) =
@@ -88,7 +89,7 @@ impl Image {
             "the TIFF is malformed: its blocks are empty"
         );
         let mut image = Self {
-            file: File::open(path)?,
+            file: file.clone(),
             extent,
             bands,
             bits: bits as usize,
@@ -140,10 +141,8 @@ impl Image {
             self.extent.width,
             self.extent.height
         );
-        let (size, ends) = (
-            self.file.metadata()?.len(),
-            (0..blocks as usize).map(|block| self.bytes_of(block).end),
-        );
+        let (size, ends) =
+            (self.file.len, (0..blocks as usize).map(|block| self.bytes_of(block).end));
         let needed = ends.max().unwrap_or(0);
         ensure!(
             needed <= size,
@@ -164,7 +163,7 @@ impl Image {
         }
         let mut starts: Vec<u64> = (0..=blocks).map(|block| self.bytes_of(block).start).collect();
         starts.sort_unstable();
-        let size = self.file.metadata()?.len();
+        let size = self.file.len;
         for block in uncounted {
             let start = self.offsets[block];
             let next = starts.get(starts.partition_point(|&other| other < start)).unwrap_or(&size);

@@ -1,17 +1,26 @@
 //! GeoTIFF. `tiff-reader` parses the directories, and only this module sees it. Blocks are decoded
 //! here as streams, so that one giant strip takes no more memory than many small ones.
 
+mod bytes;
 mod codec;
 mod cog;
 mod compression;
+mod excerpt;
 mod fault;
 mod file;
 mod image;
 mod plane;
+#[cfg(feature = "input")]
+mod probe;
 mod read;
+mod remote;
 mod write;
 
-pub use file::{GeoTiff, needs_gdal};
+pub use excerpt::Excerpt;
+pub use file::{GeoTiff, is_tiff, needs_gdal};
+#[cfg(feature = "input")]
+pub use probe::{Probe, Spool, Traits};
+pub use remote::Remote;
 pub use write::write;
 
 const PIXEL_SCALE_TAG: u16 = 33550;

@@ -4,6 +4,7 @@ use tiff_reader::ByteOrder;
 use tiff_reader::filters::fix_endianness_and_predict;
 
 use super::codec::Decoder;
+use super::excerpt::Excerpt;
 use super::fault::malformed;
 use super::image::Image;
 use crate::cell::Window;
@@ -29,12 +30,12 @@ pub struct Plane<'a> {
 }
 
 impl<'a> Plane<'a> {
-    pub fn new(image: &'a Image, band: usize, blank: u64) -> Self {
+    pub fn new(image: &'a Image, band: usize, blank: u64, fetched: Option<&'a Excerpt>) -> Self {
         Self {
             image,
             band,
             blank,
-            decoder: Decoder::new(image),
+            decoder: Decoder::new(image, fetched),
             position: None,
             rows: Vec::new(),
             held: Vec::new(),

@@ -1,8 +1,11 @@
 //! Dividing a GeoTIFF into parts, and handing the samples of one over.
 
-use super::GeoTiff;
+use std::ops::Range;
+
+use super::bytes::Home;
 use super::codec::bits_of;
 use super::plane::Plane;
+use super::{Excerpt, GeoTiff};
 use crate::cell::Window;
 use crate::error::Result;
 use crate::formats::raster::tile::Intake;
@@ -28,28 +31,58 @@ impl GeoTiff {
     }
 
     /// `skips_blanks` tells that the file's nodata value holds, so blocks left out need no reading.
-    pub fn read(&self, part: u32, skips_blanks: bool, intake: &mut Intake<'_>) -> Result<()> {
-        let ((width, height), extent) = (self.part_size(), self.image.extent);
-        let across = extent.width.div_ceil(width);
-        let Some(part) = Window::new(part % across * width, part / across * height, width, height)
-            .intersect(extent)
-        else {
-            return Ok(());
-        };
-        let Some(band) = self.band else { return self.read_colors(part, intake) };
-        match self.image.bits {
-            ..=8 => self.read_band::<u8>(part, band, skips_blanks, intake),
-            9..=16 => self.read_band::<u16>(part, band, skips_blanks, intake),
-            17..=32 => self.read_band::<u32>(part, band, skips_blanks, intake),
-            _ => self.read_band::<u64>(part, band, skips_blanks, intake),
+    /// `fetched` has the part's [missing blocks](Self::missing_blocks).
+    pub fn read(
+        &self,
+        part: u32,
+        skips_blanks: bool,
+        fetched: Option<&Excerpt>,
+        intake: &mut Intake<'_>,
+    ) -> Result<()> {
+        let Some(band) = self.band else { return self.read_colors(part, fetched, intake) };
+        match self.sample_bytes() {
+            1 => self.read_band::<u8>(part, band, skips_blanks, fetched, intake),
+            2 => self.read_band::<u16>(part, band, skips_blanks, fetched, intake),
+            4 => self.read_band::<u32>(part, band, skips_blanks, fetched, intake),
+            _ => self.read_band::<u64>(part, band, skips_blanks, fetched, intake),
         }
     }
 
+    /// Where the blocks lie that reading a part takes, and that must be fetched first.
+    pub fn missing_blocks(&self, part: u32, intake: &Intake<'_>) -> Vec<Range<u64>> {
+        let bands = self.band.map_or(0..3, |band| band..band + 1).map(|band| (&self.image, band));
+        let alpha = self.alpha.map(|alpha| (&self.image, alpha));
+        let opacity = self.mask.as_ref().map(|mask| (mask, 0)).or(alpha);
+        let (windows, mut blocks) = (self.windows(part, intake), Vec::new());
+        for (image, band) in bands.chain(opacity) {
+            let Home::Header(header) = &image.file.home else { continue };
+            let pieces =
+                windows.iter().flat_map(|window| window.divided(image.block.0, image.block.1));
+            let own =
+                pieces.map(|piece| image.bytes_of(image.block_at(band, piece.col, piece.row)));
+            blocks.extend(own.filter(|bytes| header.first_missing(bytes).is_some()));
+        }
+        blocks.sort_unstable_by_key(|bytes| bytes.start);
+        blocks.dedup();
+        blocks
+    }
+
+    /// The size of a sample as it is handed over.
+    fn sample_bytes(&self) -> usize {
+        self.band.map_or(4, |_| self.image.bits.div_ceil(8).next_power_of_two())
+    }
+
     /// The wanted windows of a part, in the order in which to read them.
-    fn windows(&self, part: Window, sample_bytes: usize, intake: &Intake<'_>) -> Vec<Window> {
+    fn windows(&self, part: u32, intake: &Intake<'_>) -> Vec<Window> {
+        let ((width, height), extent) = (self.part_size(), self.image.extent);
+        let across = extent.width.div_ceil(width);
+        let part = Window::new(part % across * width, part / across * height, width, height);
+        let Some(part) = part.intersect(extent).filter(|&part| intake.wants(part)) else {
+            return Vec::new();
+        };
         let (width, height) = self.image.block;
         let mut windows: Vec<Window> = if self.image.across() == 1 {
-            intake.bands(part.row..part.bottom(), sample_bytes).collect()
+            intake.bands(part.row..part.bottom(), self.sample_bytes()).collect()
         } else {
             // A tile that holds whole bricks is cut while it is still in the cache.
             let is_aligned = intake.is_aligned() && (width | height).is_multiple_of(64);
@@ -73,20 +106,22 @@ impl GeoTiff {
 
     fn read_band<T: Raw>(
         &self,
-        part: Window,
+        part: u32,
         band: usize,
         skips_blanks: bool,
+        fetched: Option<&Excerpt>,
         intake: &mut Intake<'_>,
     ) -> Result<()> {
         let mut plane = Plane::new(
             &self.image,
             band,
             self.nodata.map_or(0, |nodata| bits_of(nodata, self.image.kind)),
+            fetched,
         );
-        let mut mask_plane = self.mask.as_ref().map(|mask| Plane::new(mask, 0, 0));
-        let mut alpha_plane = self.alpha.map(|alpha| Plane::new(&self.image, alpha, 0));
+        let mut mask_plane = self.mask.as_ref().map(|mask| Plane::new(mask, 0, 0, fetched));
+        let mut alpha_plane = self.alpha.map(|alpha| Plane::new(&self.image, alpha, 0, fetched));
         let (mut samples, mut alphas, mut mask) = (Vec::<T>::new(), Vec::<T>::new(), Vec::new());
-        for window in self.windows(part, size_of::<T>(), intake) {
+        for window in self.windows(part, intake) {
             if skips_blanks && self.nodata.is_some() && plane.is_blank(window) {
                 continue;
             }
@@ -106,17 +141,24 @@ impl GeoTiff {
         Ok(())
     }
 
-    fn read_colors(&self, part: Window, intake: &mut Intake<'_>) -> Result<()> {
+    fn read_colors(
+        &self,
+        part: u32,
+        fetched: Option<&Excerpt>,
+        intake: &mut Intake<'_>,
+    ) -> Result<()> {
         let blank = self.nodata.unwrap_or(0.0) as u64;
-        let mut planes: Vec<_> =
-            (0..3).map(|band| (Plane::new(&self.image, band, blank), Vec::<u8>::new())).collect();
+        let mut planes: Vec<_> = (0..3)
+            .map(|band| (Plane::new(&self.image, band, blank, fetched), Vec::<u8>::new()))
+            .collect();
         let opacity = self
             .mask
             .as_ref()
             .map(|mask| (mask, 0))
             .or(self.alpha.map(|alpha| (&self.image, alpha)));
-        planes.extend(opacity.map(|(image, band)| (Plane::new(image, band, 0), Vec::new())));
-        for window in self.windows(part, 4, intake) {
+        planes
+            .extend(opacity.map(|(image, band)| (Plane::new(image, band, 0, fetched), Vec::new())));
+        for window in self.windows(part, intake) {
             planes.iter_mut().try_for_each(|(plane, samples)| plane.read(window, samples))?;
             let colors = (0..window.pixels() as usize).map(|at| {
                 let [red, green, blue] = [0, 1, 2].map(|band| planes[band].1[at]);

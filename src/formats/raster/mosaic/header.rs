@@ -8,7 +8,7 @@ use super::LoadOptions;
 use crate::api::Legend;
 use crate::crs::Crs;
 use crate::error::{Result, ensure};
-use crate::formats::legend::{find_beside, find_converted};
+use crate::formats::legend::{find_beside, find_converted, find_inside};
 use crate::formats::raster::geotiff::GeoTiff;
 use crate::formats::raster::tile::{Header, Metadata, Origin};
 use crate::formats::raster::tile_map::Address;
@@ -23,10 +23,12 @@ pub fn read(
     let (header, metadata) = read_own(origin, address, band)?;
     let band = band.unwrap_or(0);
     let legend = match origin {
-        // Breaks make other classes, and a web tile has no sidecars.
-        _ if options.breaks.is_some() || options.legend.is_some() || address.is_some() => {
-            Legend::new()
-        }
+        // A web tile has no sidecars.
+        _ if !options.looks_for_legends() || address.is_some() => Legend::new(),
+        Origin::Remote(remote) => match remote.beside() {
+            Some(path) => find_beside(path, band, &metadata),
+            None => find_inside(remote.to_string().as_ref(), band, &metadata),
+        },
         Origin::GeoTiff(path) | Origin::Png(path) | Origin::Ascii(path) => {
             find_beside(path, band, &metadata)
         }
@@ -61,6 +63,10 @@ fn read_own(
     let header = match origin {
         Origin::GeoTiff(path) => {
             return GeoTiff::open(path, band).map(|(file, header)| (header, file.metadata));
+        }
+        Origin::Remote(remote) => {
+            return GeoTiff::open_remote(remote, band)
+                .map(|(file, header)| (header, file.metadata));
         }
         Origin::Converted(source) => {
             let (file, mut header) = GeoTiff::open(source.path(), None)?;

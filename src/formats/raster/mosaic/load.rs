@@ -1,27 +1,19 @@
-//! Decoding a mosaic's inputs in parallel into an import.
+//! Loading a mosaic as a layer, as an update, or as one part of a layer.
 
-use std::collections::VecDeque;
-use std::fs::File;
-use std::io::BufReader;
 use std::ops::Range;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
+use super::decode::Decoding;
 use super::plan::Plan;
 use super::{LoadReport, Mosaic, Tile};
 use crate::api::{Import, KeyRange, Layer, LayerSpec, Part, Transaction};
 use crate::cell::{Window, key};
-use crate::control::{Control, lock};
+use crate::control::Control;
 use crate::error::{Message, Result, ensure, error, message};
-use crate::formats::raster::classes::{Classes, Colors};
-use crate::formats::raster::geotiff::GeoTiff;
-use crate::formats::raster::tile::{Footing, Intake, Origin};
-use crate::formats::raster::{ascii, png};
+use crate::formats::raster::classes::Colors;
 use crate::grid::Grid;
-use crate::ingest::{Conflicts, Cutter, Stage};
-
-/// GeoTIFFs stay open for their later parts, this many at most.
-const OPEN_FILES: usize = 4;
+use crate::ingest::Conflicts;
 
 impl Transaction<'_> {
     /// Loads a mosaic as a new layer, streamed and on all threads. [`Mosaic`] has an example.
@@ -59,15 +51,6 @@ impl Transaction<'_> {
         self.update(name, &layer)?;
         Ok(mosaic.report(&plan, conflicts.total()))
     }
-}
-
-struct Decoding<'a> {
-    mosaic: &'a Mosaic,
-    plan: &'a Plan,
-    /// That of each sheet.
-    stages: &'a [Stage],
-    colors: Option<&'a Colors>,
-    open: Mutex<VecDeque<(usize, Arc<GeoTiff>)>>,
 }
 
 impl Mosaic {
@@ -153,15 +136,6 @@ impl Mosaic {
                 error!(InvalidArgument, "breaks need numbers, and it has colours; choose a band");
             return Err(self.names.in_error(error.within(&self.tiles[0].origin)));
         }
-        let mut total = 0;
-        let ends: Vec<usize> = self
-            .tiles
-            .iter()
-            .map(|tile| {
-                total += tile.parts as usize;
-                total
-            })
-            .collect();
         let conflicts =
             Arc::new(plan.clip.as_ref().map(|clip| clip.conflicts(&keys)).unwrap_or_default());
         let stages = plan.stages(&import.stage, &self.sheets, keys);
@@ -172,19 +146,8 @@ impl Mosaic {
             colors: colors.as_ref(),
             open: Mutex::default(),
         };
-        let decode = |task: usize| {
-            let number = ends.partition_point(|&end| end <= task);
-            let tile = &self.tiles[number];
-            decoding
-                .part(number, tile.parts - (ends[number] - task) as u32)
-                .map_err(|error| self.names.in_error(error.within(&tile.origin)))?;
-            Ok(number)
-        };
-        import.control.in_order(total, decode, |number| {
-            let next = self.tiles.get(number + 1);
-            self.tiles[number].origin.close_before(next.map(|next| &next.origin));
-            Ok(())
-        })?;
+        decoding.local_inputs(&import.control)?;
+        decoding.remote_inputs(&import.control)?;
         if let Some(colors) = colors {
             let given = std::mem::replace(&mut import.info.palette, colors.into_palette());
             import.info.palette.extend(given);
@@ -201,58 +164,5 @@ impl Mosaic {
         let warnings = of_headers.iter().cloned().chain(of_plan);
         let warnings = warnings.map(|warning: Message| warning.to_string()).collect();
         LoadReport { inputs: self.tiles.len(), conflicts, warnings }
-    }
-}
-
-impl Decoding<'_> {
-    fn part(&self, number: usize, part: u32) -> Result<()> {
-        let (tile, options) = (&self.mosaic.tiles[number], &self.mosaic.options);
-        let stage = &self.stages[tile.sheet as usize];
-        let offset = self.plan.routes[tile.sheet as usize].offset_of(tile);
-        let area = tile.extent().moved_into(offset, stage.extent);
-        if !area.is_some_and(|area| stage.wants(area)) {
-            return Ok(());
-        }
-        let band = options.band.map(|band| usize::from(band) - 1);
-        let classes = Classes {
-            look: &tile.look,
-            nodata: options.nodata,
-            breaks: options.breaks.as_ref(),
-            colors: self.colors,
-        };
-        let footing = Footing { offset, size: tile.size, is_flipped: tile.is_flipped };
-        let locate = |col: u32, row: u32| footing.locate(col, row);
-        let cutter = Cutter::new(stage, number as u32, &classes, &locate);
-        let mut intake = Intake { cutter, stage, footing };
-        let mut read_geotiff = |path: &Path, band: Option<usize>| {
-            self.geotiff(number, path, band)?.read(part, options.nodata.is_none(), &mut intake)
-        };
-        match &tile.origin {
-            Origin::GeoTiff(path) => read_geotiff(path, band)?,
-            Origin::Converted(source) => read_geotiff(source.path(), None)?,
-            Origin::Png(path) => png::read(BufReader::new(File::open(path)?), band, &mut intake)?,
-            Origin::Ascii(path) => ascii::read(path, &mut intake)?,
-            #[cfg(feature = "mbtiles")]
-            Origin::Mbtiles(file, address) => {
-                png::read(std::io::Cursor::new(file.image(*address)?), band, &mut intake)?
-            }
-        }
-        intake.cutter.flush()
-    }
-
-    fn geotiff(&self, number: usize, path: &Path, band: Option<usize>) -> Result<Arc<GeoTiff>> {
-        let (mut open, tile) = (lock(&self.open), &self.mosaic.tiles[number]);
-        if let Some((_, file)) = open.iter().find(|(known, _)| *known == number) {
-            return Ok(file.clone());
-        }
-        let (file, header) = GeoTiff::open(path, band)?;
-        ensure!(
-            (header.pose.grid.extent(), header.parts) == (tile.extent(), tile.parts),
-            BadInput,
-            "it changed while it was being loaded"
-        );
-        open.truncate(OPEN_FILES - 1);
-        open.push_front((number, Arc::new(file)));
-        Ok(open[0].1.clone())
     }
 }

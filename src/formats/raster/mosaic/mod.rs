@@ -1,6 +1,8 @@
 //! Many raster inputs as one: placing them on a common grid before any is decoded.
 
 mod cover;
+mod decode;
+mod fetch;
 mod fit;
 mod header;
 mod legends;
@@ -106,7 +108,12 @@ impl Mosaic {
             InvalidArgument,
             "only Transaction::opener chooses among layers of rasters"
         );
-        let sources = paths.into_iter().map(|path| Source::plain(path.as_ref())).collect();
+        let sources: Vec<_> = paths.into_iter().map(|path| Source::plain(path.as_ref())).collect();
+        ensure!(
+            !sources.iter().any(|source| crate::net::is_url(source.path())),
+            InvalidArgument,
+            "only Transaction::opener and Input::open take URLs"
+        );
         Self::of_sources(sources, Names::default(), options, control)
     }
 
@@ -250,7 +257,10 @@ impl Mosaic {
     fn goes_by_color(&self) -> bool {
         let mut colors = BTreeMap::new();
         let is_picture = |tile: &Tile| {
-            !matches!(tile.origin, Origin::GeoTiff(_) | Origin::Converted(_) | Origin::Ascii(_))
+            !matches!(
+                tile.origin,
+                Origin::GeoTiff(_) | Origin::Converted(_) | Origin::Remote(_) | Origin::Ascii(_)
+            )
         };
         let mut pictures = self
             .tiles

@@ -264,6 +264,11 @@ impl LoadOptions {
         Self { legend: legend.into(), ..self }
     }
 
+    /// Breaks make other classes than those of the inputs' legends.
+    pub(in crate::formats) fn looks_for_legends(&self) -> bool {
+        self.breaks.is_none() && self.legend.is_none()
+    }
+
     /// Refuses an option that is not for this kind of input.
     pub(in crate::formats) fn check_for(&self, kind: InputKind) -> Result<()> {
         use InputKind::{Polygons, Rasters};
