@@ -4,6 +4,7 @@ mod commands;
 mod degrees;
 mod inputs;
 mod legends;
+mod loading;
 mod manual;
 mod pictures;
 mod points;

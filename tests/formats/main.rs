@@ -2,6 +2,7 @@
 
 mod archives;
 mod attributes;
+mod clipped;
 mod codes;
 mod cog;
 mod exports;
@@ -10,6 +11,7 @@ mod forms;
 mod geopackages;
 mod inputs;
 mod legends;
+mod lists;
 mod mosaics;
 mod mutations;
 mod onto;
@@ -22,8 +24,10 @@ mod quirks;
 #[path = "../engine/support.rs"]
 mod support;
 mod systems;
+mod tiff;
 mod tiles;
 mod unreadable;
+mod urls;
 mod vectors;
 
 use std::path::{Path, PathBuf};
