@@ -64,6 +64,7 @@ pub fn exception(error: quadrel::Error) -> PyErr {
         ErrorKind::InUse => InUseError::new_err(message),
         ErrorKind::NewerFormat => NewerFormatError::new_err(message),
         ErrorKind::Corrupt => CorruptError::new_err(message),
+        ErrorKind::Replaced => PyOSError::new_err(message),
         ErrorKind::Overflow => PyOverflowError::new_err(message),
         _ => PyValueError::new_err(message),
     }

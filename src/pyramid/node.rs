@@ -127,6 +127,6 @@ pub fn read_totals(record: &[u8], mut pixels: u64, is_flat: bool) -> Option<(u64
         && totals.len() <= MOST_CLASSES
         && totals.is_sorted_by(|a, b| a.class < b.class);
     // A mixed cell has a class.
-    is_sound
-        .then(|| (weight, if totals.is_empty() { Totals::Divided } else { Totals::Known(totals) }))
+    let totals = if totals.is_empty() { Totals::Divided } else { Totals::Known(totals) };
+    is_sound.then_some((weight, totals))
 }

@@ -1,7 +1,9 @@
 //! Tags, copies, dense layers and packs through the command.
 
+use std::process::Command;
+
 use crate::Shell;
-use crate::server::Server;
+use crate::server::{Fault, Server};
 
 #[test]
 fn an_edit_is_read_past_compared_and_undone() {
@@ -57,4 +59,39 @@ fn the_commands_that_read_take_a_pack_or_its_url_and_show_no_secret() {
     shell.fails("drop a.qdp cover", 1, "is a pack");
     shell.ok(&format!("backup {url} unpacked"));
     shell.ok("drop unpacked cover");
+}
+
+#[test]
+fn an_interrupted_pack_leaves_no_file() {
+    let shell = Shell::new();
+    let mut random = fastrand::Rng::with_seed(1);
+    let pixels: String = (0..1000 * 1000).flat_map(|_| [random.digit(10), ' ']).collect();
+    shell.write(
+        "noise.asc",
+        format!("ncols 1000\nnrows 1000\nxllcorner 0\nyllcorner 0\ncellsize 1\n{pixels}"),
+    );
+    shell.ok("load s noise noise.asc");
+    shell.ok("pack s a.qdp noise");
+    // Its pages lie past the first request, and never come.
+    let server = Server::start(&shell.0);
+    server.inject([Fault::None, Fault::Hang]);
+    let mut packing =
+        shell.command(&format!("pack {} b.qdp", server.url("a.qdp"))).spawn().unwrap();
+    let mut requests = 0;
+    while requests < 2 && packing.try_wait().unwrap().is_none() {
+        requests += server.take_log().len();
+        std::thread::yield_now();
+    }
+    assert!(
+        Command::new("sh")
+            .args(["-c", &format!("kill -INT {}", packing.id())])
+            .status()
+            .unwrap()
+            .success()
+    );
+    assert_eq!(packing.wait().unwrap().code(), Some(1));
+    let names = std::fs::read_dir(&shell.0)
+        .unwrap()
+        .map(|it| it.unwrap().file_name().into_string().unwrap());
+    assert!(names.filter(|name| name.contains("qdp")).eq(["a.qdp"]));
 }

@@ -5,6 +5,8 @@ use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::ops::ControlFlow;
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressStyle};
@@ -12,6 +14,8 @@ use quadrel::{
     Caller, Control, Layer, LayerKind, Message, PolygonLayer, Store, Transaction, Writer,
     WriterOptions,
 };
+
+use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::Result;
 use crate::args::{At, Shared};
@@ -32,6 +36,7 @@ pub struct Session {
     out: BufWriter<StdoutLock<'static>>,
     bar: Option<ProgressBar>,
     wait: Duration,
+    is_interrupted: Arc<AtomicBool>,
 }
 
 pub enum AnyLayer {
@@ -51,19 +56,25 @@ impl AnyLayer {
 
 impl Session {
     pub fn new(shared: Shared) -> Self {
-        let mut control = Control::new().threads(shared.threads.unwrap_or(0).into());
+        let control = Control::new().threads(shared.threads.unwrap_or(0).into());
         let style = io::stderr()
             .is_terminal()
             .then(|| ProgressStyle::with_template("{wide_bar} {percent:>3}% {elapsed}"));
         let bar = style.and_then(|style| Some(ProgressBar::new(BAR_STEPS).with_style(style.ok()?)));
-        if let Some(bar) = bar.clone() {
-            control = control.on_progress(move |done| {
-                if bar.elapsed() > BAR_DELAY && !bar.is_finished() {
-                    bar.set_position((done * BAR_STEPS as f64) as u64);
-                }
+        let is_interrupted = Arc::<AtomicBool>::default();
+        let (shown, interruption) = (bar.clone(), is_interrupted.clone());
+        let control = control.on_progress(move |done| {
+            if let Some(bar) =
+                shown.as_ref().filter(|it| it.elapsed() > BAR_DELAY && !it.is_finished())
+            {
+                bar.set_position((done * BAR_STEPS as f64) as u64);
+            }
+            if interruption.load(Relaxed) {
+                ControlFlow::Break(())
+            } else {
                 ControlFlow::Continue(())
-            });
-        }
+            }
+        });
         let wait = shared.wait.map_or(Duration::ZERO, |limit| {
             limit.map_or(Duration::MAX, |seconds| Duration::from_secs(seconds.into()))
         });
@@ -76,7 +87,16 @@ impl Session {
             out: BufWriter::with_capacity(1 << 16, io::stdout().lock()),
             bar,
             wait,
+            is_interrupted,
         }
+    }
+
+    /// Makes the first Ctrl-C cancel the call, which can then clean up. A second ends the process.
+    pub fn catch_interrupts(&self) -> io::Result<()> {
+        [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
+            signal_hook::flag::register_conditional_default(signal, self.is_interrupted.clone())?;
+            signal_hook::flag::register(signal, self.is_interrupted.clone()).map(drop)
+        })
     }
 
     /// Standard output. On a terminal, it takes the bar's place.

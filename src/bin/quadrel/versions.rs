@@ -111,6 +111,8 @@ pub fn pack(session: &mut Session, args: args::Pack) -> Result {
     if !args.layers.is_empty() {
         options = options.layers(&args.layers);
     }
+    // The parts of an upload that is not aborted stay, and are billed.
+    session.catch_interrupts()?;
     let bytes = store.pack(&args.file, &options)?;
     if store.format_version() == 1 {
         session.warn("the store has format version 1, so the pack has no pyramid; `quadrel upgrade` the store first");
