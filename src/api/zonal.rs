@@ -9,7 +9,7 @@ use crate::grid::{Crs, check_point};
 use crate::polygon::{Attribute, NumberedSets};
 use crate::region::{self, ClassArea, Counter, Cover, Coverage, Outline, Route};
 use crate::store::raster::RasterInfo;
-use crate::tree::{Access, SampleType, Source};
+use crate::tree::{Access, SampleType, Source, Wanted};
 
 /// The most small shapes that one task counts.
 const SHAPES_A_TASK: usize = 64;
@@ -206,13 +206,19 @@ impl Layer {
         };
         let per_task = (shapes / (8 * self.control().thread_count())).clamp(1, SHAPES_A_TASK);
         let count_small = |task: usize| -> Result<Vec<_>> {
+            let own = task * per_task..shapes.min((task + 1) * per_task);
+            source.foresee(&|| {
+                // A shape that cannot be drawn fails in its turn.
+                let windows = own.clone().filter_map(|shape| outline_of(shape).ok()?.window());
+                Ok(windows.filter(|&it| Counter::is_enough_for(it)).map(Wanted::Pixels).collect())
+            })?;
             let mut counter = Counter::new(source, self.metric(), Access::Query);
             let count = |shape| {
                 let outline = outline_of(shape)?;
                 let is_small = outline.window().is_none_or(Counter::is_enough_for);
                 is_small.then(|| counter.count(&Cover::new(outline, coverage)?)).transpose()
             };
-            (task * per_task..shapes.min((task + 1) * per_task)).map(count).collect()
+            own.map(count).collect()
         };
         let mut counts = Vec::with_capacity(shapes);
         self.control().in_order(shapes.div_ceil(per_task), count_small, |more| {

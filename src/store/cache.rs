@@ -1,10 +1,11 @@
 //! Pages that are not read in place, kept up to a number of bytes.
 
 use std::ops::Deref;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use quick_cache::{OptionsBuilder, Weighter};
 
+use super::per_process::PerProcess;
 use crate::page::PageRef;
 
 pub const DEFAULT_CACHE_BYTES: u64 = 64 << 20;
@@ -12,13 +13,13 @@ const MOST_AHEAD: u64 = 32 << 20;
 /// What the cache expects a page to take.
 const USUAL_PAGE_BYTES: u64 = 32 << 10;
 
-/// Clones share their pages. It takes no memory until it is used.
+/// Clones share their pages, but a forked child starts afresh. It takes no memory until it is used.
 #[derive(Clone)]
 pub struct Cache(Arc<Shared>);
 
 struct Shared {
     bytes: u64,
-    pages: OnceLock<quick_cache::sync::Cache<PageRef, Arc<[u8]>, ByLength>>,
+    pages: PerProcess<quick_cache::sync::Cache<PageRef, Arc<[u8]>, ByLength>>,
 }
 
 /// The bytes of a page, from a mapping or from the cache. They outlive an eviction.
@@ -40,7 +41,7 @@ impl Weighter<PageRef, Arc<[u8]>> for ByLength {
 
 impl Cache {
     pub fn new(bytes: u64) -> Self {
-        Self(Arc::new(Shared { bytes, pages: OnceLock::new() }))
+        Self(Arc::new(Shared { bytes, pages: PerProcess::default() }))
     }
 
     /// The page as it is stored or, if that is dense, perhaps decoded.
@@ -58,13 +59,18 @@ impl Cache {
         self.pages().insert(at, page);
     }
 
+    /// Whether so many bytes of pages can stay beside others.
+    pub fn holds(&self, bytes: u64) -> bool {
+        bytes <= self.0.bytes / 2
+    }
+
     /// The bytes that may be fetched before they are needed, and still be there then, decoded too.
     pub fn room_ahead(&self) -> u64 {
         (self.0.bytes / 6).min(MOST_AHEAD)
     }
 
     fn pages(&self) -> &quick_cache::sync::Cache<PageRef, Arc<[u8]>, ByLength> {
-        self.0.pages.get_or_init(|| {
+        self.0.pages.get(|| {
             let mut options = OptionsBuilder::new();
             // Only a guess, from which the number of shards follows.
             options.estimated_items_capacity(

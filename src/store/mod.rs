@@ -20,6 +20,7 @@ mod options;
 mod owner;
 pub mod pack;
 mod pages;
+mod per_process;
 pub mod raster;
 mod recode;
 mod relocate;

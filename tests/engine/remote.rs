@@ -99,6 +99,11 @@ fn queries_make_few_requests_and_give_the_local_answers() {
         let (requests, _) =
             published.cost(|store| store.polygons("plots")?.features_at(1900.0, 100.0));
         assert!(requests <= 5);
+        let scattered = |store: &Store| {
+            let plots = store.polygons("plots")?;
+            (0..300).map(|at| plots.feature(at * 997 % 3000)).collect::<quadrel::Result<Vec<_>>>()
+        };
+        assert!(published.cost(scattered).0 <= 20);
         published.cost(|store| noise(store)?.zonal(&store.polygons("plots")?));
         assert!(published.cost(|store| Ok(store.verify()?.faults.len())).0 < 20);
     }

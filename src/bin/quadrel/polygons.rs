@@ -25,7 +25,7 @@ pub fn get(session: &mut Session, layer: &PolygonLayer, args: &args::Get) -> Res
         values.iter().map(Attribute::to_string).collect::<Vec<_>>().join(gap)
     };
     let Some((x, y)) = args.x.zip(args.y) else {
-        return points::annotate(session, args, layer.into(), None, |x, y, text| {
+        return points::annotate(session, args, layer.into(), None, None, |x, y, text| {
             Ok(match &values_of(&features_at(x, y)?)?[..] {
                 [] | [Attribute::Null] => Field::Empty,
                 &[Attribute::Integer(class)] => Field::Class(class),

@@ -11,15 +11,29 @@ use crate::{Result, args, points, polygons};
 const LEAF_COLUMNS: [&str; 5] = ["key", "level", "col", "row", "value"];
 
 pub fn get(session: &mut Session, args: args::Get) -> Result {
-    let layer = match session.any_layer(&args.at)?.1 {
+    let (store, layer) = session.any_layer(&args.at)?;
+    let layer = match layer {
         AnyLayer::Raster(layer) => layer,
         AnyLayer::Polygons(layer) => return polygons::get(session, &layer, &args),
     };
     let locator = Locator::new(session, args.units, layer.grid().into())?;
     let Some((x, y)) = args.x.zip(args.y) else {
-        return points::annotate(session, &args, layer.grid().into(), Some(&layer), |x, y, _| {
-            Ok(locator.value(&layer, x, y)?.class().into())
-        });
+        // A pack may be remote, and a batch fetches its pages together. A bad point fails in its own row.
+        let fetch = |points: &[[f64; 2]]| {
+            let pixels =
+                points.iter().filter_map(|&[x, y]| locator.pixel(layer.grid(), x, y).ok()?);
+            let pixels = Vec::from_iter(pixels);
+            layer.pixels(&pixels, &mut vec![quadrel::Value::Outside; pixels.len()])
+        };
+        let foresee = store.is_pack().then_some(&fetch as points::Foresee<'_>);
+        return points::annotate(
+            session,
+            &args,
+            layer.grid().into(),
+            Some(&layer),
+            foresee,
+            |x, y, _| Ok(locator.value(&layer, x, y)?.class().into()),
+        );
     };
     let value = locator.value(&layer, x, y)?;
     args.units.warn_of_degrees(session, layer.grid().into(), x, y);

@@ -12,6 +12,7 @@ use crate::error::Result;
 use crate::net::Object;
 use crate::page::{MAX_PAGE_BYTES, Page, PageRef};
 use crate::store::Cache;
+use crate::store::per_process::PerProcess;
 use crate::tree::Access;
 
 /// Requests with a smaller gap between them are always merged.
@@ -29,8 +30,8 @@ pub struct Remote {
     object: Object,
     /// What the first request gave.
     first: Vec<u8>,
-    traffic: Mutex<Traffic>,
-    landed: Condvar,
+    /// With the signal that a flight has ended.
+    traffic: PerProcess<(Mutex<Traffic>, Condvar)>,
 }
 
 /// Pages that lie side by side in one page file of the pack.
@@ -45,8 +46,6 @@ pub struct Stretch {
 
 #[derive(Default)]
 struct Traffic {
-    /// A forked child has none of the threads that were fetching.
-    process: u32,
     in_flight: Vec<Range<u64>>,
     /// Where recent reads ended, and how far each had read ahead.
     recent: VecDeque<(u64, u64)>,
@@ -57,7 +56,7 @@ struct Flight<'a>(&'a Remote, Range<u64>);
 
 impl Remote {
     pub fn new(object: Object, first: Vec<u8>) -> Self {
-        Self { object, first, traffic: Mutex::default(), landed: Condvar::new() }
+        Self { object, first, traffic: PerProcess::default() }
     }
 
     pub fn name(&self) -> &str {
@@ -99,7 +98,12 @@ impl Remote {
         self.fetch(&merged(pages, cache.room_ahead()), cache).map(drop)
     }
 
-    fn has(&self, bytes: &Range<u64>) -> bool {
+    fn traffic(&self) -> &(Mutex<Traffic>, Condvar) {
+        self.traffic.get(Default::default)
+    }
+
+    /// Whether the first request brought these bytes.
+    pub fn has(&self, bytes: &Range<u64>) -> bool {
         bytes.end <= self.first.len() as u64
     }
 
@@ -111,20 +115,18 @@ impl Remote {
         access: Access,
         room: u64,
     ) -> Result<Option<Flight<'_>>> {
-        let mut traffic = lock(&self.traffic);
-        if traffic.process != std::process::id() {
-            *traffic = Traffic { process: std::process::id(), ..Traffic::default() };
-        }
+        let mut traffic = lock(&self.traffic().0);
         let holds_page = |bytes: &Range<u64>| bytes.start <= page.start && page.end <= bytes.end;
         if traffic.in_flight.iter().any(holds_page) {
             while traffic.in_flight.iter().any(holds_page) {
                 drop(
-                    self.landed
+                    self.traffic()
+                        .1
                         .wait_timeout(traffic, GLANCE)
                         .unwrap_or_else(PoisonError::into_inner),
                 );
                 look()?;
-                traffic = lock(&self.traffic);
+                traffic = lock(&self.traffic().0);
             }
             return Ok(None);
         }
@@ -192,10 +194,10 @@ impl Remote {
 
 impl Drop for Flight<'_> {
     fn drop(&mut self) {
-        let mut traffic = lock(&self.0.traffic);
+        let mut traffic = lock(&self.0.traffic().0);
         let own = traffic.in_flight.iter().position(|bytes| *bytes == self.1);
         own.map(|at| traffic.in_flight.swap_remove(at));
-        self.0.landed.notify_all();
+        self.0.traffic().1.notify_all();
     }
 }
 

@@ -3,6 +3,7 @@
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::{Form, Pages};
 use crate::control::Control;
@@ -11,6 +12,9 @@ use crate::page::{Codec, Page, PageRef};
 use crate::store::file::PageFile;
 use crate::store::pack::Stretch;
 use crate::tree::Access;
+
+/// So many requests, one after another, take about as long as a layer that fits the cache.
+const PATIENCE: u32 = 16;
 
 impl Pages {
     /// A checked page of a remote file.
@@ -33,12 +37,24 @@ impl Pages {
             if let Some(page) = self.cache.get(at).filter(will_do) {
                 return self.check_end(at, Page::view(&page), end).map(|()| page);
             }
+            let misses = (!pack.has(&stretch(at, bytes.start).bytes))
+                .then(|| self.misses.fetch_add(1, Relaxed));
+            if misses == Some(PATIENCE) && self.cache.holds(self.entry.bytes()) {
+                self.fetch_the_rest()?;
+                continue;
+            }
             if let Some(page) =
                 pack.page(stretch(at, bytes.start), bytes.end, access, &self.cache)?
             {
                 return self.check(at, &page, end).map(|()| page);
             }
         }
+    }
+
+    /// A small layer that is read here and there is sooner fetched whole.
+    fn fetch_the_rest(&self) -> Result<()> {
+        let missing = self.references(0..u64::MAX)?.into_iter().filter(|&at| !self.cache.has(at));
+        self.fetch_all(missing.map(|at| ((at.file, at.offset), at)).collect())
     }
 
     /// Whether it is read from a URL.

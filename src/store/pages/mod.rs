@@ -6,7 +6,7 @@
 mod fetch;
 
 use std::path::PathBuf;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU32, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 use std::{fmt::Display, ops::Range};
 
@@ -30,6 +30,8 @@ pub struct Pages {
     tables: Box<[OnceLock<Table>]>,
     is_large: bool,
     cache: Cache,
+    /// The remote pages that were fetched one at a time.
+    misses: AtomicU32,
 }
 
 struct Table {
@@ -88,6 +90,7 @@ impl Pages {
             starts,
             tables,
             cache,
+            misses: AtomicU32::new(0),
         }
     }
 

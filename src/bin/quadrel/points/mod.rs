@@ -45,6 +45,11 @@ pub struct PointRows<'a> {
     unreadable: u64,
 }
 
+pub type Foresee<'a> = &'a dyn Fn(&[[f64; 2]]) -> quadrel::Result<()>;
+
+/// Their pages fit the usual cache.
+const FORESEEN_ROWS: usize = 256;
+
 pub struct Row<'a> {
     pub line: u64,
     pub fields: &'a [String],
@@ -125,12 +130,14 @@ pub fn read(
 }
 
 /// Prints a table again with a value for each row. `value_at` may use the string to hold a value
-/// that is text. A `raster` with names adds those.
+/// that is text. A `raster` with names adds those. `foresee` is told of the points a batch
+/// at a time, before they are asked for one by one.
 pub fn annotate(
     session: &mut Session,
     args: &args::Get,
     layer: Footprint<'_>,
     raster: Option<&Layer>,
+    foresee: Option<Foresee<'_>>,
     mut value_at: impl for<'t> FnMut(f64, f64, &'t mut String) -> quadrel::Result<Field<'t>>,
 ) -> Result {
     let table = Table {
@@ -151,17 +158,42 @@ pub fn annotate(
         let mut rows = Rows::new(session, names.iter().map(String::as_str).chain([added]));
         rows = raster.into_iter().fold(rows, |rows, layer| rows.naming(added, "name", layer));
         let mut text = String::new();
-        while let Some(Row { line, fields, point }) = points.next()? {
-            let found = point.map_or(Ok(Field::Empty), |[x, y]| value_at(x, y, &mut text));
-            if found
-                .as_ref()
-                .err()
-                .is_none_or(|error| error.kind() == quadrel::ErrorKind::InvalidArgument)
-            {
-                let value = found.as_ref().map_or(Field::Empty, |value| *value);
-                rows.push(fields.iter().map(|field| Field::Text(field)).chain([value]))?;
+        let mut print =
+            |fields: &[String], point: Option<[f64; 2]>| -> Result<quadrel::Result<()>> {
+                let found = point.map_or(Ok(Field::Empty), |[x, y]| value_at(x, y, &mut text));
+                if found
+                    .as_ref()
+                    .err()
+                    .is_none_or(|error| error.kind() == quadrel::ErrorKind::InvalidArgument)
+                {
+                    let value = found.as_ref().map_or(Field::Empty, |value| *value);
+                    rows.push(fields.iter().map(|field| Field::Text(field)).chain([value]))?;
+                }
+                Ok(found.map(drop))
+            };
+        let mut batch = Vec::new();
+        loop {
+            let is_last = match points.next()? {
+                Some(Row { line, fields, point }) if foresee.is_none() => {
+                    let outcome = print(fields, point)?;
+                    points.excuse(line, outcome)?;
+                    continue;
+                }
+                Some(Row { line, fields, point }) => {
+                    batch.push((line, fields.to_vec(), point));
+                    false
+                }
+                None => true,
+            };
+            if let Some(foresee) = foresee.filter(|_| is_last || batch.len() == FORESEEN_ROWS) {
+                foresee(&Vec::from_iter(batch.iter().filter_map(|&(.., point)| point)))?;
+                for (line, fields, point) in batch.drain(..) {
+                    points.excuse(line, print(&fields, point)?)?;
+                }
             }
-            points.excuse(line, found)?;
+            if is_last {
+                break;
+            }
         }
         Ok(rows.finish()?)
     })
