@@ -81,6 +81,11 @@ impl Disk {
         self.call(Call::Look, path, || fs::read(path))
     }
 
+    /// The absolute path, through any links.
+    pub fn resolve(&self, path: &Path) -> Result<PathBuf> {
+        self.call(Call::Look, path, || path.canonicalize())
+    }
+
     pub fn metadata(&self, path: &Path) -> Result<Metadata> {
         self.call(Call::Look, path, || fs::metadata(path))
     }

@@ -163,6 +163,7 @@ pub use grid::Grid;
 #[cfg(feature = "crs")]
 pub use grid::Projector;
 pub use ingest::{Breaks, Number};
+pub use net::shown as url_without_secrets;
 pub use polygon::{Attribute, Feature, FeatureStats, Features, TreeStats};
 pub use query::{Color, Nearest};
 pub use region::{ClassArea, Coverage, Region};

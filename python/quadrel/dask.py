@@ -1,5 +1,6 @@
-"""Loading and measuring on a Dask cluster whose workers share the store's file system.
+"""Loading and measuring on a Dask cluster whose workers can all reach the store.
 
+To read, the URL of a pack is enough. To load, they share its file system.
 Each function runs on the current `distributed.Client`, or on local threads if there is none.
 Install it with the extra `quadrel[dask]`.
 """

@@ -1,5 +1,9 @@
 import os
 import pickle
+import signal
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import dask
 import numpy as np
@@ -45,6 +49,37 @@ def test_a_remote_reader_survives_a_fork_and_takes_connections_of_its_own(server
     assert os.waitpid(child, 0)[1] == 0
     assert server.log and not own & {request.port for request in server.log}
     assert np.array_equal(layer.read(), PIXELS)
+
+
+@pytest.mark.filterwarnings("ignore:.*fork.*:DeprecationWarning")
+def test_a_fork_among_reading_threads_inherits_no_lock(server):
+    layer, done = quadrel.open(server.url("a.qdp"))["noise"], threading.Event()
+
+    def keep_reading():
+        while not done.is_set():
+            layer.sample(range(1000), range(1000), pixel=True)
+
+    with ThreadPoolExecutor(2) as pool:
+        readers = [pool.submit(keep_reading) for _ in range(2)]
+        try:
+            for _ in range(30):
+                if (child := os.fork()) == 0:
+                    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+                    signal.alarm(20)
+                    try:
+                        os._exit(int(layer.sample(999, 999, pixel=True) != PIXELS[999, 999]))
+                    finally:
+                        os._exit(2)
+                assert os.waitpid(child, 0)[1] == 0
+        finally:
+            done.set()
+        assert [reader.result() for reader in readers] == [None, None]
+
+
+def test_a_url_that_was_made_a_path_is_refused_without_its_secret(server):
+    with pytest.raises(ValueError, match="lost a slash") as refusal:
+        quadrel.open(Path(server.url("a.qdp?signature=secret")))
+    assert "secret" not in str(refusal.value)
 
 
 def test_dask_workers_need_only_the_url(server, tmp_path):

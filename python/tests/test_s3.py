@@ -251,3 +251,10 @@ def test_tls_trusts_only_the_roots_that_it_is_given(tmp_path, large, monkeypatch
         with pytest.raises(KeyboardInterrupt):
             threading.Timer(0.1, signal.raise_signal, [signal.SIGINT]).start()
             quadrel.open(server.url("maps/a.qdp"))
+
+
+def test_a_pack_replaces_no_other_object(s3, large):
+    s3.client.put_object(Bucket="maps", Key="photo.qdp", Body=b"no pack, and precious")
+    with pytest.raises(FileExistsError, match="is no pack"):
+        large.pack("s3://maps/photo.qdp")
+    assert s3.client.get_object(Bucket="maps", Key="photo.qdp")["ContentLength"] == 21

@@ -11,8 +11,6 @@
 //! | `answer`, `failure` | What a response says, and what went wrong |
 //! | `client`, `proxy`, `socket` | Connections that time out and can be cancelled |
 
-#![allow(dead_code, unused_imports, reason = "until packs and `load` call it")]
-
 use std::path::Path;
 
 #[cfg(not(feature = "network"))]
@@ -64,6 +62,11 @@ pub fn is_url(path: &Path) -> bool {
 }
 
 /// `url` without its user, password, query and fragment: the only form that a message may hold.
+///
+/// ```
+/// let url = "https://me:word@example.org/world.qdp?signature=1f";
+/// assert_eq!(quadrel::url_without_secrets(url), "https://example.org/world.qdp");
+/// ```
 pub fn shown(url: &str) -> String {
     let public = &url[..url.find(['?', '#']).unwrap_or(url.len())];
     let (scheme, rest) = public.split_at(public.find("://").map_or(0, |at| at + 3));

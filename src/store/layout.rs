@@ -32,6 +32,13 @@ pub struct Layout {
 impl Layout {
     pub fn new(disk: Disk, root: &Path) -> Result<Self> {
         ensure!(root != Path::new(""), NotAStore, "the store's path is empty");
+        let text = root.to_string_lossy().trim_start().to_lowercase();
+        ensure!(
+            net::is_url(root)
+                || !["http:/", "https:/", "s3:/"].iter().any(|it| text.starts_with(it)),
+            InvalidArgument,
+            "the store's path looks like a URL that has lost a slash or gained a space; give a URL as text, not as a path object"
+        );
         let shown = || net::shown(&root.to_string_lossy());
         ensure!(
             !net::is_url(root),

@@ -39,7 +39,14 @@ fn the_commands_that_read_take_a_pack_or_its_url_and_show_no_secret() {
     shell.ok("pack s a.qdp --dense");
     let server = Server::start(&shell.0);
     let url = server.url("a.qdp?token=secret");
-    for question in ["get {} cover 8.2 47.9", "stats {} cover", "areas {} cover", "scan {} cover"] {
+    shell.write("p.csv", "x,y\n8.2,47.9\n9.7,46.6\n0,0\n");
+    for question in [
+        "get {} cover --points p.csv",
+        "get {} cover 8.2 47.9",
+        "stats {} cover",
+        "areas {} cover",
+        "scan {} cover",
+    ] {
         let [local, packed, remote] =
             ["s", "a.qdp", &url].map(|it| shell.ok(&question.replace("{}", it)));
         assert_eq!([&packed, &remote], [&local; 2]);
@@ -52,6 +59,8 @@ fn the_commands_that_read_take_a_pack_or_its_url_and_show_no_secret() {
         "backup s {}",
         "pack s {}",
         "tag {} a",
+        "get s cover --points {}",
+        "info s cover {}",
     ] {
         let outcome = shell.run(&command.replace("{}", &url));
         assert!(!(outcome.out + &outcome.err).contains("secret"), "{command}");

@@ -1,6 +1,7 @@
 //! Packs in files. The tests of queries and analysis read them too, through `Medium`.
 
 use std::fs;
+use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use quadrel::{ErrorKind, PackOptions, Store, Window, Writer};
@@ -125,6 +126,13 @@ fn a_pack_replaces_only_a_pack_and_its_readers_move_on_when_they_choose() {
             && read(&pack.layer("cover").unwrap()) == read(&store.layer("cover").unwrap())
     );
     assert!(read(&old) == read(&store.at("old").unwrap().layer("cover").unwrap()));
+
+    let link = directory.path().join("link.qdp");
+    std::os::unix::fs::symlink(&file, &link).unwrap();
+    fs::set_permissions(&file, fs::Permissions::from_mode(0o600)).unwrap();
+    store.pack(&link, &PackOptions::new().dense(true)).unwrap();
+    assert!(link.is_symlink() && file.metadata().unwrap().permissions().mode() & 0o777 == 0o600);
+    assert!(Store::open(&file).unwrap().layer("cover").unwrap().is_dense());
 
     for taken in ["manifest", "pages"] {
         let refusal = store.pack(directory.path().join(taken), &PackOptions::new()).unwrap_err();

@@ -85,7 +85,7 @@ pub fn verify(session: &mut Session, path: &Path) -> Result {
     json["ok"] = json!(report.faults.is_empty());
     if report.faults.is_empty() {
         let index = if store.is_pack() || store.tag().is_some() {
-            "no index belongs to them"
+            "only the newest commit of a directory has an index"
         } else if report.index_checked {
             "and so is the index"
         } else {

@@ -33,17 +33,38 @@ use self::failure::Result;
 use self::session::Session;
 
 fn main() -> ExitCode {
-    let Cli { command, shared } = Cli::parse();
+    let Cli { command, shared } = match Cli::try_parse() {
+        Ok(parsed) => parsed,
+        Err(usage) => match without_secrets(usage.to_string()) {
+            text if text == usage.to_string() => usage.exit(),
+            text => {
+                let _ = write!(io::stderr(), "{text}");
+                return ExitCode::from(2);
+            }
+        },
+    };
     let mut session = Session::new(shared);
     let outcome = run(command, &mut session);
     match outcome.and(session.finish().map_err(Into::into)) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error.is_closed_pipe => ExitCode::SUCCESS,
         Err(error) => {
-            let _ = writeln!(io::stderr(), "error: {error}");
+            let _ = writeln!(io::stderr(), "error: {}", without_secrets(error.to_string()));
             error.exit_code()
         }
     }
+}
+
+/// A URL that is given in place of a file, or of nothing, would be repeated whole.
+fn without_secrets(mut text: String) -> String {
+    for argument in std::env::args_os().skip(1).map(|it| it.to_string_lossy().into_owned()) {
+        let start = ["http://", "https://"].iter().filter_map(|scheme| argument.find(scheme)).min();
+        // Other text may mention a URL, as GeoJSON does.
+        if let Some(url) = start.map(|at| &argument[at..]).filter(|url| !url.contains([' ', '"'])) {
+            text = text.replace(url, &quadrel::url_without_secrets(url));
+        }
+    }
+    text
 }
 
 fn run(command: Command, session: &mut Session) -> Result {
@@ -85,7 +106,7 @@ fn run(command: Command, session: &mut Session) -> Result {
         Command::Restore(args) => versions::restore(session, args),
         Command::Copy(args) => versions::copy(session, args),
         Command::Upgrade { store } => versions::upgrade(session, &store),
-        Command::Backup { store, destination } => Ok(session.read(&store)?.backup(destination)?),
+        Command::Backup { store, destination } => versions::backup(session, &store, &destination),
         Command::Rename(args) => change::rename(session, args),
         Command::Drop(at) => session.change(&at.store, |tx| Ok(tx.drop_layer(&at.layer)?)),
     }

@@ -91,12 +91,11 @@ impl Session {
         }
     }
 
-    /// Makes the first Ctrl-C cancel the call, which can then clean up. A second ends the process.
+    /// Makes Ctrl-C cancel the call, which can then clean up.
     pub fn catch_interrupts(&self) -> io::Result<()> {
-        [SIGINT, SIGTERM].into_iter().try_for_each(|signal| {
-            signal_hook::flag::register_conditional_default(signal, self.is_interrupted.clone())?;
-            signal_hook::flag::register(signal, self.is_interrupted.clone()).map(drop)
-        })
+        let catch =
+            |signal| signal_hook::flag::register(signal, self.is_interrupted.clone()).map(drop);
+        [SIGINT, SIGTERM].into_iter().try_for_each(catch)
     }
 
     /// Standard output. On a terminal, it takes the bar's place.

@@ -105,8 +105,20 @@ pub fn compact(session: &mut Session, args: args::Compact) -> Result {
     )
 }
 
+pub fn backup(session: &mut Session, store: &Path, to: &Path) -> Result {
+    let store = session.read(store)?;
+    session.catch_interrupts()?;
+    Ok(store.backup(to)?)
+}
+
 pub fn pack(session: &mut Session, args: args::Pack) -> Result {
     let store = session.read(&args.store)?;
+    if let Some(name) = store.layer_names().find(|&name| args.file == Path::new(name)) {
+        return Err(format!(
+            "{name:?} is a layer; the pack's file, such as {name}.qdp, comes before the layers"
+        )
+        .into());
+    }
     let mut options = PackOptions::new().dense((args.dense || args.plain).then_some(args.dense));
     if !args.layers.is_empty() {
         options = options.layers(&args.layers);

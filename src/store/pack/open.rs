@@ -1,14 +1,14 @@
 //! Opening a pack, from a file or a URL.
 
 use std::collections::BTreeMap;
-use std::io::ErrorKind::{NotADirectory, NotFound};
+use std::io::ErrorKind::{NotFound, PermissionDenied};
 use std::path::Path;
 use std::sync::Arc;
 
 use super::header::MAGIC;
 use super::{Header, Remote};
 use crate::control::Control;
-use crate::disk::{Disk, Handle};
+use crate::disk::{Disk, Handle, found};
 use crate::error::{AtPath, Error, ErrorKind, Result, error};
 use crate::net::{self, Object};
 use crate::store::file::PageFile;
@@ -32,6 +32,24 @@ pub fn is_pack(disk: &Disk, path: &Path) -> Result<bool> {
     // Opening a pipe would wait for its writer.
     Ok(disk.metadata(path)?.is_file()
         && first_bytes(&disk.open(path)?, MAGIC.len() as u64)? == MAGIC)
+}
+
+/// Whether a pack may take the place of what is at a path: nothing, an empty file or another pack.
+pub(super) fn may_replace_file(disk: &Disk, path: &Path) -> Result<bool> {
+    let Some(there) = found(disk.metadata(path))? else { return Ok(true) };
+    Ok(there.is_file() && there.len() == 0 || is_pack(disk, path)?)
+}
+
+/// The same for an object. One who may only write cannot look, and must then name it as a pack.
+pub(super) fn may_replace_object(url: &str, control: &Control) -> Result<bool> {
+    match Object::open(url, MAGIC.len() as u64, control) {
+        Ok((_, first)) => Ok(first.is_empty() || first == MAGIC),
+        Err(error) if error.io_kind() == Some(NotFound) => Ok(true),
+        Err(error) if error.io_kind() == Some(PermissionDenied) && url.ends_with(".qdp") => {
+            Ok(true)
+        }
+        Err(error) => Err(error),
+    }
 }
 
 fn first_bytes(file: &Handle, most: u64) -> Result<Vec<u8>> {
@@ -79,12 +97,8 @@ impl Snapshot {
 
     fn open_url(layout: Layout, url: Arc<str>, control: &Control) -> Result<Self> {
         let (object, mut first) = Object::open(&url, FIRST_BYTES, control).map_err(|error| {
-            let is_absent = matches!(error.io_kind(), Some(NotFound | NotADirectory));
-            if is_absent {
-                error!(NotAStore, "there is no pack at this URL: {error}")
-            } else {
-                error
-            }
+            let is_absent = error.io_kind() == Some(NotFound);
+            if is_absent { error!(NotAStore, "no store at {error}") } else { error }
         })?;
         let header = Header::parse(&first, object.len()).at(layout.root())?;
         if header.files_start() > first.len() as u64 {

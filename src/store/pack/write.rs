@@ -6,8 +6,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
+use super::Header;
+use super::open::{may_replace_file, may_replace_object};
 use super::plan::{Item, Listed, Plan};
-use super::{Header, is_pack};
 use crate::control::Control;
 use crate::disk::{Handle, SpillDirectory, found};
 use crate::error::{AtPath, Result, ensure};
@@ -67,25 +68,44 @@ struct Recoded {
 impl Snapshot {
     /// Returns the pack's length. Nothing has the name `to` before all of it is durable.
     pub fn pack(&self, to: &Path, options: &PackOptions, control: &Control) -> Result<u64> {
+        let name = if net::is_url(to) {
+            net::shown(&to.to_string_lossy())
+        } else {
+            to.display().to_string()
+        };
+        ensure!(
+            !name.ends_with('/'),
+            InvalidArgument,
+            "{name} is a directory; give the pack a name, such as world.qdp"
+        );
+        let check_place = |is_free: bool| {
+            ensure!(is_free, AlreadyExists, "{name} exists and is no pack, so it is not replaced");
+            Ok(())
+        };
         if let Some(url) = to.to_str().filter(|_| net::is_url(to)) {
+            // An upload to any other kind of URL is refused.
+            if name[..5].eq_ignore_ascii_case("s3://") {
+                check_place(may_replace_object(url, control)?)?;
+            }
             let contents = self.contents(options, &SpillDirectory::of_system(), control)?;
             let mut upload = Upload::create(url, contents.len(), control)?;
             contents.write(control, |bytes| upload.write(bytes))?;
             return upload.finish().map(|()| contents.len());
         }
-        let (disk, to) = (&self.layout.disk, &std::path::absolute(to).at(to)?);
-        ensure!(
-            found(is_pack(disk, to))?.unwrap_or(true),
-            AlreadyExists,
-            "{} exists and is no pack, so it is not replaced",
-            to.display()
-        );
+        let disk = &self.layout.disk;
+        check_place(may_replace_file(disk, to)?)?;
+        // A link stays one, and a private pack stays private.
+        let earlier = found(disk.metadata(to))?;
+        let to =
+            &if earlier.is_some() { disk.resolve(to)? } else { std::path::absolute(to).at(to)? };
         let parent = to.parent().unwrap_or(to);
         let (directory, spill) =
             (disk.open(parent)?, SpillDirectory { disk: disk.clone(), path: parent.into() });
         let contents = self.contents(options, &spill, control)?;
         let draft = parent.join(format!(".{:016x}.qdp.new", new_id()));
         let written = disk.create(&draft).and_then(|file| {
+            earlier
+                .map_or(Ok(()), |it| file.look(|file| file.set_permissions(it.permissions())))?;
             let mut end = 0;
             contents.write(control, |bytes| {
                 let start = end;
@@ -109,6 +129,11 @@ impl Snapshot {
         if options.dense == Some(true) {
             self.require_version_2("a dense pack")?;
         }
+        ensure!(
+            options.layers.as_ref().is_none_or(|it| !it.is_empty()),
+            InvalidArgument,
+            "the list of layers to pack is empty"
+        );
         let all = || self.manifest.layers.keys().cloned().collect();
         let names = options.layers.clone().unwrap_or_else(all);
         let layers: Vec<Pages> =

@@ -142,7 +142,7 @@ pub enum Command {
     },
     /// Copy a commit or a pack to a new store, even while it is being written
     Backup {
-        /// The store's directory
+        /// The store's directory, a pack, or the URL of one
         store: PathBuf,
         /// A new or empty directory
         destination: PathBuf,
