@@ -14,6 +14,7 @@ mod painting;
 mod reproject;
 mod shape;
 mod stencil;
+mod tasks;
 mod trace;
 
 pub use circle::{check_on_the_globe, draw as draw_circle};
