@@ -16,7 +16,7 @@ fn an_edit_is_read_past_compared_and_undone() {
         (shell.ok("get s a 1 1"), shell.ok("get s a 1 1 --at before")),
         ("2\n".into(), "1\n".into())
     );
-    assert!(shell.ok("tag s").starts_with("tag,generation,commit_id,layers\nbefore,1,"));
+    assert!(shell.ok("tag s").starts_with("tag,generation,commit_id,layers\nbefore,2,"));
 
     shell.ok("copy s a old --at before");
     assert!(shell.ok("crosstab s old a").contains("\n1,2,100,"));

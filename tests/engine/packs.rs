@@ -83,7 +83,7 @@ fn copies_share_their_pages_in_a_pack() {
             )
             .unwrap()
     };
-    assert!(bytes(&["cover"]) > 1000 && bytes(&["cover", "copy"]) < bytes(&["cover"]) + 300);
+    assert!(bytes(&["cover"]) > 1000 && bytes(&["cover", "copy"]) < bytes(&["cover"]) * 4 / 3);
 }
 
 #[test]

@@ -96,7 +96,8 @@ fn a_tile_that_does_not_fit_or_is_corrupt_fails_by_name_and_changes_nothing() {
 
     let corrupt = tile("corrupt.tif", beside.clone());
     let mut bytes = fs::read(&corrupt).unwrap();
-    bytes[30] ^= 0x55;
+    let among_the_pixels = bytes.len() - 30;
+    bytes[among_the_pixels] ^= 0x55;
     fs::write(&corrupt, bytes).unwrap();
     let store = directory.path().join("store");
     let mut writer = Writer::open(&store).unwrap();
