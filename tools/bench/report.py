@@ -18,7 +18,7 @@ PEERS = [
     "exactextract",
     "roaring-landmask",
 ]
-UNITS = {
+UNITS: dict[str, list[tuple[float, str]]] = {
     "s": [(1, "s"), (1e-3, "ms"), (1e-6, "µs"), (1e-9, "ns")],
     "": [(1, "")],
     "B": [(1e9, "GB"), (1e6, "MB"), (1e3, "kB"), (1, "B")],

@@ -2,7 +2,7 @@
 
 import itertools
 import shutil
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -123,7 +123,7 @@ def upkeep(work: Path) -> Iterator[Row]:
         col, row = random.integers(0, quadrel.open(store).layer("noise").grid.width - 10, 2)
         return ["fill", store, "noise", "--window", f"{col},{row},10,10", "--value", 1]
 
-    jobs = {
+    jobs: dict[str, Callable[[Path], list[object]]] = {
         "An edit with its pyramid": fill,
         "A tag": lambda store: ["tag", store, next(numbers)],
         "A copy": lambda store: ["copy", store, "noise", next(numbers)],
